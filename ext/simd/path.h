@@ -1,0 +1,22 @@
+/* One instruction set's build of every kernel. The kernels trust their arguments. */
+#ifndef FF_PATH_H
+#define FF_PATH_H
+
+#include "../kernels/types.h"
+#include "../sampling/types.h"
+
+typedef struct {
+    const char *name;
+    void (*sum_rows)(const ff_rows *job);
+    void (*sum_columns)(ff_array x, size_t outer, size_t length, size_t inner, ff_array out);
+    void (*quantize)(ff_array t, size_t size, const ff_cells *cells, ff_array out);
+    void (*fill_words)(ff_stream *stream, uint32_t *words, size_t count);
+    int (*draw_block)(const ff_law *law, ff_stream *stream, const volatile int *stop, double *sums);
+    void (*count_values)(const ff_grid *grid, const double *values, size_t from, size_t to,
+                         int64_t *counts);
+} ff_path;
+
+/* The paths that this CPU can run, fastest first; NULL past the last. */
+const ff_path *ff_runnable_path(int index);
+
+#endif

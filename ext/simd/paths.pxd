@@ -1,0 +1,83 @@
+from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t
+
+
+cdef extern from "simd/path.h" nogil:
+    ctypedef enum ff_type:
+        FF_F32, FF_F64, FF_I8, FF_U8, FF_I16, FF_U16, FF_I32
+
+    ctypedef struct ff_array:
+        void *data
+        ff_type type
+
+    ctypedef struct ff_rows:
+        ff_array x, out
+        size_t rows, length
+        const double *weights
+        const double *centers
+
+    ctypedef struct ff_cells:
+        const double *low
+        const double *step
+        const double *top
+        size_t period
+
+    enum:
+        FF_LANES, FF_GRAIN, FF_MAX_BLOCK, FF_FRACTIONS, FF_CELLS, FF_PIECE
+
+    ctypedef struct ff_stream:
+        uint64_t lanes[4][8]
+
+    ctypedef enum ff_report:
+        FF_EXACT, FF_ADDITIVE, FF_UNIFORM
+
+    ctypedef enum ff_term:
+        FF_LINEAR, FF_QUADRATIC, FF_CURVE
+
+    ctypedef struct ff_sensor:
+        pass
+
+    ctypedef struct ff_tables:
+        size_t count
+        const int64_t *start
+        const uint16_t *cut
+        const double *rest
+        const double *values
+
+    ctypedef struct ff_curves:
+        const int64_t *start
+        const double *knots
+        const double *pieces
+
+    ctypedef struct ff_law:
+        ff_tables tables
+        size_t sensor_count
+        const ff_sensor *sensors
+        ff_curves curves
+        ff_report report
+        ff_term term
+        int64_t dof
+        int waveform
+        size_t block
+
+    ctypedef struct ff_grid:
+        const double *thresholds
+        size_t bins
+        double center, scale
+        const int64_t *slope
+        const int64_t *offset
+
+    ctypedef struct ff_path:
+        const char *name
+        void (*sum_rows)(const ff_rows *) noexcept nogil
+        void (*sum_columns)(ff_array, size_t, size_t, size_t, ff_array) noexcept nogil
+        void (*quantize)(ff_array, size_t, const ff_cells *, ff_array) noexcept nogil
+        void (*fill_words)(ff_stream *, uint32_t *, size_t) noexcept nogil
+        int (*draw_block)(const ff_law *, ff_stream *, const int *, double *) noexcept nogil
+        void (*count_values)(
+            const ff_grid *, const double *, size_t, size_t, int64_t *
+        ) noexcept nogil
+
+    const ff_path *ff_runnable_path(int index)
+
+
+cdef const ff_path *find_path(str name) except NULL

@@ -1,0 +1,89 @@
+/* Vector types, and the few operations that C's operators do not give.
+ *
+ * Every operation here is exact or correctly rounded, and the build forbids fused
+ * multiply-adds, so all paths compute the same bits. There are no gathers: on AMD, and on Intel
+ * with current microcode, scalar loads are faster.
+ */
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLL(times) FF_PRAGMA(GCC unroll times)
+#define RARELY(condition) __builtin_expect(!!(condition), 0)
+
+/* Loads and stores through these types need no alignment, and may alias anything. */
+#define VECTOR(name, type, bytes) \
+    typedef type name __attribute__((vector_size(bytes), aligned(1), may_alias))
+VECTOR(vf32, float, FF_BYTES);
+VECTOR(vi32, int32_t, FF_BYTES);
+VECTOR(vu32, uint32_t, FF_BYTES);
+VECTOR(vf64, double, FF_BYTES);
+VECTOR(vi64, int64_t, FF_BYTES);
+VECTOR(vu64, uint64_t, FF_BYTES);
+VECTOR(hf32, float, FF_BYTES / 2); /* as many lanes as a vf64 */
+VECTOR(hi32, int32_t, FF_BYTES / 2);
+
+enum { LANES32 = FF_BYTES / 4, LANES64 = FF_BYTES / 8 };
+
+#define AT(type, address) (*(type *)(address))
+#define CONVERT(value, type) __builtin_convertvector(value, type)
+#define ALIGNED __attribute__((aligned(64)))
+
+INLINE vf64 splat(double x) { return x - (vf64){0}; }
+
+#if FF_BYTES == 64
+
+INLINE vf32 square_root(vf32 x) { return _mm512_sqrt_ps(x); }
+INLINE vf64 widen_floats(hf32 x) { return _mm512_cvtps_pd(x); }
+INLINE vf64 widen_ints(hi32 x) { return _mm512_cvtepi32_pd((__m256i)x); }
+/* Both give `x` where it is NaN. */
+INLINE vf64 at_least(vf64 x, vf64 low) { return _mm512_max_pd(low, x); }
+INLINE vf64 at_most(vf64 x, vf64 high) { return _mm512_min_pd(high, x); }
+/* A bit for each lane where a < b. */
+INLINE unsigned less_bits(vi32 a, vi32 b) { return _mm512_cmplt_epi32_mask((__m512i)a, (__m512i)b); }
+
+#elif FF_BYTES == 32
+
+INLINE vf32 square_root(vf32 x) { return _mm256_sqrt_ps(x); }
+INLINE vf64 widen_floats(hf32 x) { return _mm256_cvtps_pd(x); }
+INLINE vf64 widen_ints(hi32 x) { return _mm256_cvtepi32_pd((__m128i)x); }
+INLINE vf64 at_least(vf64 x, vf64 low) { return _mm256_max_pd(low, x); }
+INLINE vf64 at_most(vf64 x, vf64 high) { return _mm256_min_pd(high, x); }
+INLINE unsigned sign_bits(vi32 x) { return (unsigned)_mm256_movemask_ps((__m256)x); }
+
+#else
+
+INLINE vf32 square_root(vf32 x)
+{
+#ifdef __x86_64__
+    return _mm_sqrt_ps(x);
+#elif defined(__aarch64__)
+    return vsqrtq_f32(x);
+#else
+    return (vf32){sqrtf(x[0]), sqrtf(x[1]), sqrtf(x[2]), sqrtf(x[3])};
+#endif
+}
+INLINE unsigned sign_bits(vi32 x)
+{
+#ifdef __x86_64__
+    return (unsigned)_mm_movemask_ps((__m128)x);
+#else
+    x &= (vi32){1, 2, 4, 8};
+    return (unsigned)(x[0] | x[1] | x[2] | x[3]);
+#endif
+}
+INLINE vf64 widen_floats(hf32 x) { return CONVERT(x, vf64); }
+INLINE vf64 widen_ints(hi32 x) { return CONVERT(x, vf64); }
+INLINE vf64 at_least(vf64 x, vf64 low)
+{
+    return (vf64){x[0] < low[0] ? low[0] : x[0], x[1] < low[1] ? low[1] : x[1]};
+}
+INLINE vf64 at_most(vf64 x, vf64 high)
+{
+    return (vf64){x[0] > high[0] ? high[0] : x[0], x[1] > high[1] ? high[1] : x[1]};
+}
+
+#endif
+
+#if FF_BYTES < 64
+INLINE unsigned less_bits(vi32 a, vi32 b) { return sign_bits(a < b); }
+#endif
+
+INLINE vf64 clamp(vf64 x, vf64 low, vf64 high) { return at_most(at_least(x, low), high); }

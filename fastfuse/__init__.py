@@ -1,0 +1,35 @@
+"""Fast, true detection performance of quantized sensor fusion.
+
+The names listed here are the public interface. The subpackages are private.
+"""
+
+from fastfuse.analysis.api import analyze
+from fastfuse.kernels.api import digitize, energy, fuse, quantize
+from fastfuse.model import rules as _rules
+from fastfuse.model.checks import FastfuseWarning, InputError
+from fastfuse.model.network import Network
+from fastfuse.model.performance import Performance
+from fastfuse.model.quantizers import AdditiveNoise, UniformQuantizer
+from fastfuse.model.rules import fusion_weights
+from fastfuse.simulation.api import simulate
+
+__version__ = "0.1.0"
+
+RULES = tuple(_rules.RULES)
+
+__all__ = [
+    "RULES",
+    "AdditiveNoise",
+    "FastfuseWarning",
+    "InputError",
+    "Network",
+    "Performance",
+    "UniformQuantizer",
+    "analyze",
+    "digitize",
+    "energy",
+    "fuse",
+    "fusion_weights",
+    "quantize",
+    "simulate",
+]

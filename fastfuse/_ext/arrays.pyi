@@ -1,0 +1,13 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+from fastfuse.model.checks import Floats
+
+class Kernels:
+    def __init__(self, path: str) -> None: ...
+    def energy(self, x: NDArray[Any], out: NDArray[Any]) -> None: ...
+    def fuse(
+        self, t: NDArray[Any], weights: Floats, centers: Floats | None, out: NDArray[Any]
+    ) -> None: ...
+    def quantize(self, t: NDArray[Any], cells: Floats, out: NDArray[Any]) -> None: ...

@@ -1,0 +1,41 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastfuse.model.checks import Floats, Ints
+from fastfuse.simulation.law import Law
+
+MIN_BLOCK: int
+MAX_BLOCK: int
+CELLS: int
+
+def build_alias(
+    start: Ints, probabilities: Floats, outcomes: Floats
+) -> tuple[NDArray[np.uint16], Floats, Floats]: ...
+
+class Stop:
+    def set(self) -> None: ...
+
+class Stream:
+    def __init__(self, path: str, key: Sequence[int], family: int) -> None: ...
+    def words(
+        self, block: int, count: int, repeats: int = 1, state: Sequence[int] | None = None
+    ) -> NDArray[np.uint32]: ...
+
+class Bins:
+    def __init__(
+        self,
+        *,
+        thresholds: Floats | None = None,
+        cell_bins: Ints | None = None,
+        center: float = 0,
+        scale: float = 1,
+    ) -> None: ...
+
+class Sampler:
+    def __init__(self, law: Law) -> None: ...
+    def draw(self, stream: Stream, start: int, out: Floats, stop: Stop) -> bool: ...
+    def count(
+        self, stream: Stream, start: int, end: int, bins: Bins, counts: Ints, stop: Stop
+    ) -> bool: ...

@@ -1,0 +1,1 @@
+"""Performance without simulation."""

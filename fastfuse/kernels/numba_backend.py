@@ -1,0 +1,105 @@
+"""The Numba backend of the array kernels, on the same tiles as the Cython one.
+
+Only sums may be reordered. No other fast-math flag is set, so NaN and the codes stay exact.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fastfuse.kernels.jit import jit, prefetch
+from fastfuse.kernels.tiles import Array
+from fastfuse.model.checks import Floats
+
+# Rows up to this length get a loop compiled for that length: a vector loop never starts on them.
+_SHORT = 32
+_AHEAD = 4096  # bytes to prefetch ahead
+
+
+@jit(inline="always")
+def code(t: float, low: float, step: float, top: float) -> float:
+    """The cell that holds `t`, as a float. NaN stays NaN."""
+    position = (np.float64(t) - low) / step
+    position = 0.0 if position < 0 else position
+    return float(np.floor(top if position > top else position))
+
+
+@jit(inline="always")
+def _ask_ahead(x: Array, start: int, count: int) -> None:
+    for i in range(0, count, 64 // x.itemsize):
+        prefetch(x, start + i + _AHEAD // x.itemsize)
+
+
+@jit(fastmath={"reassoc"})
+def _sum_rows(x: Array, weights: Any, centers: Any, unrolled: tuple[int, ...], out: Array) -> None:
+    # The length of a tuple is part of its type, and so a constant to the compiler.
+    length = len(unrolled) if len(unrolled) else x.size // out.size
+    for row in range(out.size):
+        total = 0.0
+        for start in range(0, length, 256):
+            count, first = min(256, length - start), row * length + start
+            _ask_ahead(x, first, count)
+            for i in range(count):
+                value, sensor = np.float64(x[np.uintp(first + i)]), np.uintp(start + i)
+                if centers is not None:
+                    value -= centers[sensor]
+                if centers is not None or weights is None:
+                    value *= value
+                total += value if weights is None else weights[sensor] * value
+        out[row] = total
+
+
+@jit()
+def _sum_columns(x: Array, out: Array) -> None:
+    outer, length, inner = x.shape
+    sums = np.empty(min(inner, 2048))
+    for slab in range(outer):
+        for first in range(0, inner, sums.size):
+            width = min(sums.size, inner - first)
+            sums[:] = 0
+            for i in range(length):
+                row = x[slab, i, first : first + width]
+                for j in range(width):
+                    sums[j] += np.float64(row[j]) * np.float64(row[j])
+            for j in range(width):
+                out[slab * inner + first + j] = sums[j]
+
+
+@jit()
+def _quantize(t: Array, cells: Floats, codes: bool | None, out: Array) -> None:
+    low, step, top = cells[0], cells[1], cells[2]
+    for start in range(0, t.size, low.size):
+        part, target = t[start : start + low.size], out[start : start + low.size]
+        for i in range(part.size):
+            cell = code(part[i], low[i], step[i], top[i])
+            if codes is None:
+                target[i] = low[i] + (cell + 0.5) * step[i]
+            else:
+                target[i] = np.int32(cell if cell == cell else -1.0)
+
+
+def _read_only(array: Array) -> Array:
+    """Numba compiles apart for writeable and read-only arrays; show it only one kind."""
+    view = array.view()
+    view.setflags(write=False)
+    return view
+
+
+def fuse(t: Array, weights: Floats | None, centers: Floats | None, out: Array) -> None:
+    """Fuse each row of `t`. Without weights, sum its squares."""
+    length = t.size // out.size
+    unrolled = (0,) * length if length <= _SHORT else ()
+    _sum_rows(_read_only(t.reshape(-1)), weights, centers, unrolled, out)
+
+
+def energy(x: Array, out: Array) -> None:
+    """Sum squares over the middle axis of `x`, of shape (outer, length, inner)."""
+    if x.shape[2] == 1:
+        fuse(x, None, None, out)
+    else:
+        _sum_columns(_read_only(x), out)
+
+
+def quantize(t: Array, cells: Floats, out: Array) -> None:
+    """Codes into integers, or midpoints into floats. The rows low, step, top repeat."""
+    _quantize(_read_only(t), cells, True if out.dtype.kind == "i" else None, out)

@@ -1,0 +1,1 @@
+"""Plain data and maths. Nothing here imports the rest of the package."""

@@ -1,0 +1,136 @@
+"""Argument checks. Each error names the argument, the rule and the value received."""
+
+import difflib
+import os
+import reprlib
+import sys
+import warnings
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+MAX_SENSORS = 100_000
+# Eighth powers of these scales, and of their ratios, stay inside a double.
+MIN_SCALE, MAX_SCALE = 1e-30, 1e30
+
+
+class InputError(ValueError):
+    """An argument or a file that fastfuse cannot use."""
+
+
+class FastfuseWarning(UserWarning):
+    """A result that is correct as reported, but probably not the one wanted."""
+
+
+def warn(message: str) -> None:
+    """Issue a `FastfuseWarning` that points at the first caller outside the package."""
+    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FastfuseWarning, stacklevel=level)
+
+
+def show(value: object) -> str:
+    """A short form of any value, for a message."""
+    return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def vector(name: str, value: ArrayLike, limit: int = MAX_SENSORS) -> Floats:
+    """Copy a real scalar or a flat, non-empty sequence into a float array."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O" and all(isinstance(v, Real) for v in array.flat):
+            array = array.astype(np.float64)
+    except (ValueError, OverflowError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{name} must be a real number or a list of them; got {show(value)}")
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} must have no masked entries; got {np.ma.count_masked(value)}")
+    if array.ndim > 1 or array.size == 0:
+        raise InputError(
+            f"{name} must be a scalar or a non-empty 1-D array; got shape {array.shape}"
+        )
+    if array.size > limit:
+        raise InputError(f"{name} may have at most {limit:,} entries; got {array.size:,}")
+    return array.astype(np.float64)
+
+
+def require(name: str, values: Floats, valid: Any, rule: str, entry: str = "sensor") -> None:
+    """Refuse the first of `values` that is not `valid`."""
+    if np.all(valid):
+        return
+    if values.ndim == 0:
+        raise InputError(f"{name} must be {rule}; got {values:.15g}")
+    index = int(np.argmin(valid))
+    raise InputError(f"{name} must be {rule}; {entry} {index} has {values[index]:.15g}")
+
+
+def bounded(name: str, value: ArrayLike, low: float, high: float) -> Floats:
+    """A per-sensor argument in a closed range."""
+    values = vector(name, value)
+    require(name, values, (values >= low) & (values <= high), f"between {low:g} and {high:g}")
+    return values
+
+
+def positive(name: str, value: ArrayLike) -> Floats:
+    """A per-sensor scale, such as a variance."""
+    values = vector(name, value)
+    require(name, values, (values > 0) & np.isfinite(values), "positive and finite")
+    return bounded(name, values, MIN_SCALE, MAX_SCALE)
+
+
+def per_sensor(name: str, values: NDArray[Any], sensors: int) -> NDArray[Any]:
+    """Spread a scalar over the sensors, or check that an array has an entry for each."""
+    if values.ndim == 0:
+        return np.full(sensors, values)
+    if values.size != sensors:
+        raise InputError(
+            f"{name} must be a scalar or have one entry for each of the {sensors} sensors; "
+            f"got {values.size}"
+        )
+    return values
+
+
+def number(name: str, value: object, low: float, high: float) -> float:
+    """One real number in a closed range."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be one real number; got {show(value)}")
+    if value < low or not value <= high:
+        raise InputError(f"{name} must be between {low:g} and {high:g}; got {show(value)}")
+    return float(value)
+
+
+def whole(name: str, value: object, low: int, high: int) -> int:
+    """One whole number in a closed range. A float such as 1e9 counts as whole."""
+    real = number(name, value, low, high)
+    if not real.is_integer():
+        raise InputError(f"{name} must be a whole number; got {show(value)}")
+    return int(value) if isinstance(value, Integral) else int(real)
+
+
+def probabilities(name: str, value: ArrayLike) -> Floats:
+    """One or more probabilities, 0 and 1 excluded."""
+    values = vector(name, value)
+    require(name, values, (values > 0) & (values < 1), "strictly between 0 and 1", "entry")
+    return values
+
+
+def choice(name: str, value: object, options: Iterable[str]) -> str:
+    """One of a set of names. A near miss gets a suggestion."""
+    known = list(options)
+    if isinstance(value, str) and value in known:
+        return value
+    nearest = difflib.get_close_matches(str(value).lower(), known, n=1, cutoff=0.5)
+    hint = f"; did you mean {nearest[0]!r}?" if nearest else "."
+    raise InputError(f"unknown {name} {show(value)}{hint} Choose from: {', '.join(known)}")

@@ -1,0 +1,97 @@
+"""The fusion rules. Every engine reads them from here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastfuse.model import checks
+from fastfuse.model.checks import Floats, InputError
+from fastfuse.model.network import Network, check_network, known_snr, real_form
+from fastfuse.model.quantizers import Quantizer, Reporting, noise_of
+from fastfuse.model.rational import Factor, Rational
+
+
+class Symbols:
+    """What a weight is written in: N, σ² and ξ of the real-sample form, and two factors."""
+
+    def __init__(self, net: Network) -> None:
+        self.n, self.var = real_form(net)
+        self.snr = np.zeros(net.sensors) if net.snr is None else net.snr
+        self.one = np.ones(net.sensors)
+        self.mean = self.n * self.var  # of the energy under H0
+        self.variance = 2 * self.mean * self.var
+        # The variance of a report under each hypothesis, as a multiple of `variance`.
+        self.v0 = Factor(self.one)
+        self.v1 = Factor(1 + 2 * self.snr)
+
+    def noise_ratio(self, step: Floats) -> Floats:
+        """r for quantizers of the given step."""
+        return noise_of(step) / self.variance
+
+
+@dataclass(frozen=True)
+class Rule:
+    """S = Σ w·(T̂ − b)² if `quadratic`, else Σ w·T̂. The `lrt` rule has no weight."""
+
+    weight: Callable[[Symbols], Rational] | None
+    quadratic: bool = False
+    needs_snr: bool = False
+
+
+def _printed(s: Symbols) -> Rational:
+    # ξ / (2σ²(1 + 2ξ + q/(Nσ²))), in which q/(Nσ²) = 2σ²·r.
+    return Rational(s.snr / (4 * s.var * s.var), {Factor(s.v1.offset / (2 * s.var)): -1})
+
+
+RULES = {
+    "optimal": Rule(
+        lambda s: Rational(2 * s.snr / s.variance, {s.v0: -1, s.v1: -1}),
+        quadratic=True,
+        needs_snr=True,
+    ),
+    "weighted": Rule(lambda s: Rational(1 / s.variance, {s.v0: -2}), quadratic=True),
+    "equal": Rule(lambda s: Rational(s.one, {}), quadratic=True),
+    "linear": Rule(lambda s: Rational(s.snr / s.mean, {s.v1: -1}), needs_snr=True),
+    "linear-weighted": Rule(lambda s: Rational(0.5 / s.mean, {s.v0: -1})),
+    "linear-equal": Rule(lambda s: Rational(s.one, {})),
+    "linear-printed": Rule(_printed, needs_snr=True),
+    "lrt": Rule(None, needs_snr=True),
+}
+
+
+def find_rule(net: Network, name: str) -> Rule:
+    """The rule of that name, once `net` is known to hold what it needs."""
+    check_network(net)
+    rule = RULES[checks.choice("rule", name, RULES)]
+    if rule.needs_snr:
+        known_snr(net, f"rule {name!r}")
+    return rule
+
+
+def heard_reporting(net: Network, quantizer: Quantizer) -> Reporting:
+    """The quantizer of each sensor, of which at least one must be heard."""
+    reporting = Reporting.of(quantizer, net.sensors)
+    if not reporting.heard.any():
+        raise InputError("bits is 0 for every sensor, so all are censored; give one at least 1 bit")
+    return reporting
+
+
+def fusion_weights(
+    net: Network, rule: str = "optimal", quantizer: Quantizer = None
+) -> tuple[Floats, Floats | None]:
+    """The `(weights, centers)` of a rule, as `fuse` takes them.
+
+    `centers` is None for a linear rule. A censored sensor has weight 0.
+
+    >>> fusion_weights(Network(noise_var=[1, 2]), "equal")
+    (array([1., 1.]), array([ 5., 10.]))
+    """
+    definition = find_rule(net, rule)
+    if definition.weight is None:
+        raise InputError(f"rule {rule!r} has no weights: it sums log-likelihood ratios")
+    reporting = heard_reporting(net, quantizer)
+    symbols = Symbols(net)
+    r = symbols.noise_ratio(reporting.step)
+    weights = np.where(reporting.heard, definition.weight(symbols)(r), 0.0)
+    return weights, (symbols.mean / 2 * (1 - r) if definition.quadratic else None)

@@ -1,0 +1,109 @@
+"""The histograms that trials are counted in. Their edges depend on no seed and no run length."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastfuse._ext.sampler import CELLS, Bins
+from fastfuse.model.checks import Floats, Ints
+from fastfuse.model.ragged import starts
+
+# Values of a discrete S that differ by less than this share of their size are one value.
+TIE = 2e-13
+
+_CELL_KEYS = 1 << 16
+_MAX_BINS = 1 << 18
+# The shares of H0 at which the pilot is read. Down to 0.1, each step is a seventh of the tail;
+# further out it is half.
+_TAILS = np.r_[0.998, 0.98, 0.94, 0.86 ** np.arange(1, 16), 0.1 / 2 ** np.arange(1, 14)]
+# Bins to a step. 256 keep a bin under 0.3% of the tail, and 1024 do so at a square-root pole.
+_DISCRETE_BINS, _CONTINUOUS_BINS = 256, 1024
+# The centre is off the median by this irrational share of the scale, so no edge meets a lattice.
+_ASKEW = (3 - 5**0.5) / 2
+
+
+@dataclass(frozen=True)
+class ThresholdGrid:
+    """Bin k holds the values above exactly k of the sorted thresholds."""
+
+    thresholds: Floats
+
+    @property
+    def size(self) -> int:
+        """The number of bins."""
+        return self.thresholds.size + 1
+
+    def native(self) -> Bins:
+        """The layout for the kernels."""
+        return Bins(thresholds=self.thresholds)
+
+
+def _offset(key: Ints) -> Floats:
+    """The inverse of the native `keys_of`: the lowest (S − center)/unit with that key."""
+    signed = key - CELLS // 2 * _CELL_KEYS
+    octave, fraction = np.divmod(np.abs(signed), 32 * _CELL_KEYS)
+    return np.asarray(np.sign(signed) * (np.ldexp(1 + fraction / (32 * _CELL_KEYS), octave) - 1))
+
+
+@dataclass(frozen=True)
+class FineGrid:
+    """Cells that widen with their distance from `center`, each cut into its own number of bins.
+
+    The first and the last bin also take whatever lies outside.
+    """
+
+    center: float
+    unit: float
+    cell_bins: Ints
+
+    @classmethod
+    def of(cls, pilot: Floats, span: float, discrete: bool) -> "FineGrid":
+        """Bins that each hold a small share of the tail beyond them, judged from H0 trials.
+
+        `span` is the scale of rare steps, which matters where the pilot shows none.
+        """
+        pilot = np.sort(pilot)
+        rounding = TIE * max(abs(pilot[0]), abs(pilot[-1]))
+        median = pilot[pilot.size // 2]
+        unit = max(np.std(pilot - median) / 4, 1e-8 * span, 1e4 * rounding) or 1.0
+        center = median + _ASKEW * unit
+        edges = center + unit * _offset(np.arange(CELLS + 1) * _CELL_KEYS)
+        low, high = edges[:-1], edges[1:]
+
+        tails = _TAILS[_TAILS * pilot.size >= 4]
+        knots = pilot[((1 - tails) * pilot.size).astype(np.int64)]
+        knots = knots[np.r_[True, np.diff(knots) > rounding]]
+        steps = np.diff(knots) / (_DISCRETE_BINS if discrete else _CONTINUOUS_BINS)
+        overlaps = (low[:, None] < knots[1:]) & (high[:, None] > knots[:-1])
+        width = np.where(overlaps, steps, np.inf).min(axis=1, initial=np.inf)
+        # Past the pilot, a tail of 1e-12 lies within 16 times its reach even for squared energies.
+        beyond, reach = low - knots[-1], knots[-1] - knots[0]
+        finest = steps[-3:].mean() if steps.size else np.inf
+        outer = np.maximum(finest, beyond / np.where(beyond < 16 * reach, 4096, 64))
+        width = np.where(high > knots[-1], np.minimum(width, outer), width)
+        width = np.where(beyond > 256 * reach, np.inf, width)
+
+        wanted = np.maximum((high - low) / width, np.where(high > knots[0], 4, 1))
+        most = _CELL_KEYS
+        while (cell_bins := np.ceil(np.minimum(wanted, most))).sum() > _MAX_BINS:
+            most //= 2
+        return cls(float(center), float(unit), cell_bins.astype(np.int64))
+
+    @property
+    def size(self) -> int:
+        """The number of bins."""
+        return int(self.cell_bins.sum())
+
+    def native(self) -> Bins:
+        """The layout for the kernels."""
+        return Bins(cell_bins=self.cell_bins, center=self.center, scale=1 / self.unit)
+
+    def edge(self, index: Ints) -> Floats:
+        """The lower edge of each bin."""
+        first = starts(self.cell_bins)
+        cell = np.minimum(np.searchsorted(first, index, side="right") - 1, CELLS - 1)
+        within = -((first[cell] - index) * _CELL_KEYS // self.cell_bins[cell])  # rounded up
+        return self.center + self.unit * _offset(cell * _CELL_KEYS + within)
+
+
+Grid = ThresholdGrid | FineGrid

@@ -1,0 +1,64 @@
+"""The cheapest exact way to draw S under one hypothesis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastfuse._ext.sampler import MAX_BLOCK, MIN_BLOCK
+from fastfuse.model.checks import Floats
+from fastfuse.model.statistic import Statistic
+from fastfuse.simulation.curves import Curves, fit_curves
+from fastfuse.simulation.tables import Tables, tabulate
+
+# Waveform trials of more samples than this come in small blocks, so a short run wastes little.
+_LONG_WAVEFORM = 1 << 14
+
+
+@dataclass(frozen=True)
+class Law:
+    """The arrays of the native `ff_law`."""
+
+    tables: Tables
+    sensors: Floats  # a row of `ff_sensor` for each sensor whose energy is drawn
+    curves: Curves
+    report: str
+    term: str
+    dof: int
+    waveform: bool
+    block: int
+
+    @classmethod
+    def of(cls, statistic: Statistic, hypothesis: int, waveform: bool = False) -> "Law":
+        """Tables where they pay, drawn energies elsewhere; or every sample, for `waveform`."""
+        tables, drawn = Tables.of([]), statistic.active
+        if statistic.discrete and not waveform:
+            tables, drawn = tabulate(statistic, hypothesis)
+        reporting, centers = statistic.reporting, statistic.centers
+        columns = [statistic.unit, statistic.noncentrality[hypothesis]]
+        columns += [reporting.low, reporting.step, reporting.top, statistic.weights]
+        columns.append(np.zeros_like(statistic.unit) if centers is None else centers)
+        long = waveform and drawn.size * statistic.dof > _LONG_WAVEFORM
+        return cls(
+            tables,
+            sensors=np.column_stack(columns)[drawn],
+            curves=fit_curves(statistic, drawn, hypothesis) if statistic.is_lrt else Curves.of([]),
+            report=reporting.kind,
+            term="curve" if statistic.is_lrt else "linear" if centers is None else "quadratic",
+            dof=statistic.dof,
+            waveform=waveform,
+            block=MIN_BLOCK if long else MAX_BLOCK,
+        )
+
+    @property
+    def draws(self) -> int:
+        """Random draws in a trial, counting one for its histogram: a measure of its cost."""
+        return self.tables.start.size + len(self.sensors) * (self.dof if self.waveform else 2)
+
+    @property
+    def span(self) -> float:
+        """How far S can move, as far as the tables tell."""
+        first = 2 * self.tables.start[:-1]
+        values = self.tables.values
+        return float(
+            np.sum(np.maximum.reduceat(values, first) - np.minimum.reduceat(values, first))
+        )
