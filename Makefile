@@ -14,7 +14,7 @@ test: $(VENV)/has-test
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $(wildcard ext/*/*.pyx ext/*/*.pxd)
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(wildcard ext/*/*.pyx ext/*/*.pxd)
 	$(BIN)/mypy
 
 bench: $(VENV)/has-bench

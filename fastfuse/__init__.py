@@ -4,6 +4,7 @@ The names listed here are the public interface. The subpackages are private.
 """
 
 from fastfuse.analysis.api import analyze
+from fastfuse.io.scenario import Scenario, load_scenario
 from fastfuse.kernels.api import digitize, energy, fuse, quantize
 from fastfuse.model import rules as _rules
 from fastfuse.model.checks import FastfuseWarning, InputError
@@ -24,12 +25,14 @@ __all__ = [
     "InputError",
     "Network",
     "Performance",
+    "Scenario",
     "UniformQuantizer",
     "analyze",
     "digitize",
     "energy",
     "fuse",
     "fusion_weights",
+    "load_scenario",
     "quantize",
     "simulate",
 ]

@@ -34,7 +34,7 @@ cdef check_starts(const int64_t[::1] start, Py_ssize_t total, bint tables):
         raise ValueError(f"starts must run from 0 to {total}")
     for i in range(start.shape[0] - 1):
         size = start[i + 1] - start[i]
-        if size < 1 or (tables and (size > 1 << 16 or not power_of_two(size))):
+        if size < 1 or (tables and (size > 1 << 14 or not power_of_two(size))):
             raise ValueError(f"part {i} cannot have {size} entries")
 
 

@@ -8,17 +8,17 @@ typedef struct {
 
 /* The fraction 0 stands for the part of a slot's probability that its cut is too coarse for.
  * There, 52 more bits choose between keeping 0, for the first value, and a sure second one. */
-INLINE void fill_tickets(const ff_tables *tables, size_t table, ff_stream *stream, generator *g,
-                         ticket *tickets, size_t count)
+INLINE void fill_tickets(const double *rest, uint32_t first, uint32_t slots, ff_stream *stream,
+                         generator *g, ticket *tickets, size_t count)
 {
-    const int64_t first = tables->start[table];
-    const uint32_t mask = (FF_FRACTIONS - 1) << 16 | (uint32_t)(tables->start[table + 1] - first - 1);
-    FOR_WORDS(i, count) {
-        vi32 word = (vi32)(NEXT_WORDS(*g) & mask);
+    const uint32_t mask = (FF_FRACTIONS - 1) << 16 | (slots - 1);
+    UNROLL(4) FOR_WORDS(i, count) {
+        vi32 word = (vi32)((NEXT_WORDS(*g) & mask) + first);
         AT(vi32, tickets + i) = word;
-        for (unsigned open = less_bits(word, (vi32){0} + (1 << 16)); RARELY(open); open &= open - 1) {
+        unsigned open = less_bits(word, (vi32){0} + (1 << 16));
+        for (; RARELY(open); open &= open - 1) {
             ticket *t = tickets + i + __builtin_ctz(open);
-            if (spare_uniform(stream) >= tables->rest[first + t->slot])
+            if (spare_uniform(stream) >= rest[t->slot])
                 t->fraction = UINT16_MAX;
         }
     }
@@ -29,26 +29,23 @@ INLINE size_t outcome(const uint16_t *cut, ticket *t)
 {
     size_t index = t->slot;
 #ifdef __x86_64__ /* compilers take five instructions for these two */
-    __asm__("cmpw %w2, %1\n\tadc %0, %0" : "+r"(index) : "m"(cut[index]), "r"((unsigned)t->fraction) : "cc");
+    __asm__("cmpw %w2, %1\n\tadc %0, %0"
+            : "+r"(index)
+            : "m"(cut[index]), "r"((unsigned)t->fraction)
+            : "cc");
     return index;
 #else
     return 2 * index + (cut[index] < t->fraction);
 #endif
 }
 
-INLINE void look_up(const ff_tables *tables, size_t table, size_t together,
+INLINE void look_up(const uint16_t *cut, const double *values, size_t together,
                     ticket tickets[][CHUNK], double *sums, size_t count)
 {
-    const uint16_t *cut[TOGETHER];
-    const double *values[TOGETHER];
-    for (size_t k = 0; k < together; k++) {
-        cut[k] = tables->cut + tables->start[table + k];
-        values[k] = tables->values + 2 * tables->start[table + k];
-    }
     UNROLL(2) for (size_t i = 0; i < count; i++) {
         double sum = sums[i];
         UNROLL(4) for (size_t k = 0; k < together; k++)
-            sum += values[k][outcome(cut[k], &tickets[k][i])];
+            sum += values[outcome(cut, &tickets[k][i])];
         sums[i] = sum;
     }
 }
@@ -63,7 +60,8 @@ INLINE void prefetch_slots(const ff_tables *tables, size_t from, size_t to)
     }
 }
 
-static void add_tables(const ff_tables *tables, ff_stream *stream, double *sums, size_t block)
+static __attribute__((noinline)) void add_tables(const ff_tables *tables, ff_stream *stream,
+                                                 double *sums, size_t block)
 {
     ticket tickets[TOGETHER][CHUNK] ALIGNED;
     const size_t count = block < CHUNK ? block : CHUNK;
@@ -71,19 +69,24 @@ static void add_tables(const ff_tables *tables, ff_stream *stream, double *sums,
     for (size_t table = 0; table < tables->count; table += TOGETHER) {
         const size_t next = table + TOGETHER < tables->count ? table + TOGETHER : tables->count;
         const size_t after = next + TOGETHER < tables->count ? next + TOGETHER : tables->count;
+        /* Tickets count slots from the first of these tables, so all share two pointers. */
+        const int64_t *start = tables->start + table;
+        const uint16_t *cut = tables->cut + *start;
+        const double *values = tables->values + 2 * *start;
         const size_t ahead = (size_t)tables->start[next];
         const size_t share = cached ? 0 : ((size_t)tables->start[after] - ahead) * count / block;
         for (size_t at = 0, from = ahead; at < block; at += count, from += share) {
             prefetch_slots(tables, from, from + share);
             generator g = open_stream(stream);
             for (size_t k = 0; k < next - table; k++)
-                fill_tickets(tables, table + k, stream, &g, tickets[k], count);
+                fill_tickets(tables->rest + *start, (uint32_t)(start[k] - *start),
+                             (uint32_t)(start[k + 1] - start[k]), stream, &g, tickets[k], count);
             close_stream(stream, &g);
             switch (next - table) {
-            case 1: look_up(tables, table, 1, tickets, sums + at, count); break;
-            case 2: look_up(tables, table, 2, tickets, sums + at, count); break;
-            case 3: look_up(tables, table, 3, tickets, sums + at, count); break;
-            default: look_up(tables, table, 4, tickets, sums + at, count);
+            case 1: look_up(cut, values, 1, tickets, sums + at, count); break;
+            case 2: look_up(cut, values, 2, tickets, sums + at, count); break;
+            case 3: look_up(cut, values, 3, tickets, sums + at, count); break;
+            default: look_up(cut, values, 4, tickets, sums + at, count);
             }
         }
     }

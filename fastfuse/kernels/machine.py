@@ -35,7 +35,7 @@ def cgroup_cpus(
     """The tightest CPU quota on this process's control group or a parent, v1 or v2."""
     groups = {Path(line.split(":", 2)[-1].lstrip("/")) for line in _words(membership)}
     least = math.inf
-    for group in {Path(), *groups, *(parent for group in groups for parent in group.parents)}:
+    for group in {Path(), *groups, *(parent for own in groups for parent in own.parents)}:
         old = root / "cpu" / group
         quota = _words(root / group / "cpu.max") or _words(
             old / "cpu.cfs_quota_us", old / "cpu.cfs_period_us"

@@ -19,7 +19,7 @@ _AHEAD = 4096  # bytes to prefetch ahead
 @jit(inline="always")
 def code(t: float, low: float, step: float, top: float) -> float:
     """The cell that holds `t`, as a float. NaN stays NaN."""
-    position = (np.float64(t) - low) / step
+    position: float = (np.float64(t) - low) / step
     position = 0.0 if position < 0 else position
     return float(np.floor(top if position > top else position))
 

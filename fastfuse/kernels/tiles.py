@@ -22,6 +22,8 @@ Block = tuple[slice, ...]
 _VIEW_BYTES, _COPY_BYTES = 1 << 23, 1 << 19
 # Neighbours in memory that a tile keeps together when it sums across them.
 _RUN = 2048
+# Steps along the summed axis that a tile must span to be worth its partial sums.
+_DEPTH = 32
 
 
 def blocks(shape: tuple[int, ...], limit: int) -> Iterator[Block]:
@@ -98,8 +100,11 @@ def sum_tiles(
     `kernel(tile, span, sums)` gets a tile of shape (outer, length, inner) that holds `span` of
     the axis, and flat sums.
     """
-    limit, length = _tile_size(x, dtype), x.shape[axis]
-    width = max(limit // length, min(math.prod(x.shape[axis + 1 :]), _RUN))
+    limit, length, inner = _tile_size(x, dtype), x.shape[axis], math.prod(x.shape[axis + 1 :])
+    run_length = inner
+    if inner * min(length, _DEPTH) > limit:  # tiles are then strips, which must be copied
+        limit, run_length = _COPY_BYTES // dtype.itemsize, min(inner, _RUN)
+    width = max(limit // length, run_length)
     step = limit // width
     out_dtype = out.dtype.newbyteorder("=")
 

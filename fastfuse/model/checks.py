@@ -25,6 +25,13 @@ class InputError(ValueError):
     """An argument or a file that fastfuse cannot use."""
 
 
+class EntryError(InputError):
+    """A bad entry in an array argument. A file reader can tell from it which row that is."""
+
+    argument: str
+    index: int
+
+
 class FastfuseWarning(UserWarning):
     """A result that is correct as reported, but probably not the one wanted."""
 
@@ -51,10 +58,11 @@ def vector(name: str, value: ArrayLike, limit: int = MAX_SENSORS) -> Floats:
             array = array.astype(np.float64)
     except (ValueError, OverflowError):
         array = np.asarray(None)
-    if array.dtype.kind not in "iuf":
+    flags = isinstance(value, list | tuple) and any(isinstance(v, bool) for v in value)
+    if flags or array.dtype.kind not in "iuf":
         raise InputError(f"{name} must be a real number or a list of them; got {show(value)}")
     if np.ma.is_masked(value):
-        raise InputError(f"{name} must have no masked entries; got {np.ma.count_masked(value)}")
+        raise InputError(f"{name} must have no masked entries; fill or remove them")
     if array.ndim > 1 or array.size == 0:
         raise InputError(
             f"{name} must be a scalar or a non-empty 1-D array; got shape {array.shape}"
@@ -71,7 +79,9 @@ def require(name: str, values: Floats, valid: Any, rule: str, entry: str = "sens
     if values.ndim == 0:
         raise InputError(f"{name} must be {rule}; got {values:.15g}")
     index = int(np.argmin(valid))
-    raise InputError(f"{name} must be {rule}; {entry} {index} has {values[index]:.15g}")
+    error = EntryError(f"{name} must be {rule}; {entry} {index} has {values[index]:.15g}")
+    error.argument, error.index = name, index
+    raise error
 
 
 def bounded(name: str, value: ArrayLike, low: float, high: float) -> Floats:

@@ -65,6 +65,11 @@ class Request:
             )
         return cls(values.ravel(), threshold is None, values.shape)
 
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keyword argument that asks for these points."""
+        return {"pfa" if self.by_pfa else "threshold": self.values}
+
     def answer(
         self,
         method: str,

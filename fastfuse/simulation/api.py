@@ -9,7 +9,7 @@ from fastfuse.model.performance import Performance, Request
 from fastfuse.model.quantizers import Quantizer
 from fastfuse.model.seeds import Rng, seed_of
 from fastfuse.model.statistic import Statistic
-from fastfuse.simulation.estimate import estimate, warn_if_few_trials
+from fastfuse.simulation.estimate import estimate, warn_if_few_trials, warn_if_unresolved
 from fastfuse.simulation.plan import Plan
 from fastfuse.simulation.progress import Progress, reporter
 from fastfuse.simulation.run import run
@@ -55,4 +55,7 @@ def simulate(
     with reporter(progress, trials, rule) as report:
         plan = Plan.of(statistic, request, waveform=method == "waveform")
         counts = run(plan, seed, trials, workers, report)
-    return estimate(plan.grid, counts, request, method, seed)
+    result = estimate(plan.grid, counts, request, method, seed)
+    if not statistic.discrete:
+        warn_if_unresolved(request, result, trials)
+    return result

@@ -51,6 +51,20 @@ def estimate(grid: Grid, counts: Ints, request: Request, method: str, seed: int)
     )
 
 
+def warn_if_unresolved(request: Request, result: Performance, trials: int) -> None:
+    """Warn where a continuous statistic is too concentrated for the histogram to hit a Pfa."""
+    wanted, reached = request.values, np.ravel(result.pfa)
+    if request.by_pfa:
+        allowed = np.maximum(0.005 * wanted, np.sqrt(wanted * (1 - wanted) / trials))
+        missed = np.flatnonzero(wanted - reached > allowed + 1 / trials)
+        if missed.size:
+            warn(
+                f"pfa={wanted[missed[0]]:g} was asked for and {reached[missed[0]]:g} reached: the "
+                "statistic is nearly constant there, as when the quantization noise dwarfs the "
+                "energies. Lower half_range, or give a threshold"
+            )
+
+
 def warn_if_few_trials(request: Request, trials: int) -> None:
     """Warn where a run is too short to place the threshold of the smallest Pfa."""
     least = request.values.min()

@@ -28,7 +28,6 @@ class Plan:
 
     laws: tuple[Law, Law]
     grid: Grid
-    discrete: bool
 
     @classmethod
     def of(cls, statistic: Statistic, request: Request, waveform: bool) -> "Plan":
@@ -41,7 +40,7 @@ class Plan:
             thresholds = np.unique(request.values)
             # S > threshold must not hold where the two differ by rounding alone.
             grid = ThresholdGrid(thresholds + statistic.discrete * TIE * np.abs(thresholds))
-        return cls(laws, grid, statistic.discrete)
+        return cls(laws, grid)
 
     @property
     def block(self) -> int:

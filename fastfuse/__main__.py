@@ -1,0 +1,6 @@
+"""`python -m fastfuse`."""
+
+from fastfuse.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""Pictures. Importing this module imports matplotlib."""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from fastfuse.io.files import write_atomically
+from fastfuse.model.performance import Performance
+from fastfuse.model.rules import RULES
+
+# Okabe and Ito's colours, which colour-blind readers tell apart; markers differ as well.
+COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#999999", "#000000"]
+MARKERS = "os^Dv<>P"
+
+
+def style(index: int) -> dict[str, Any]:
+    """The look of the index-th line."""
+    marker = MARKERS[(index + index // len(COLOURS)) % len(MARKERS)]
+    return {"color": COLOURS[index % len(COLOURS)], "marker": marker, "markersize": 4, "lw": 1.3}
+
+
+def panels(rows: int, columns: int, **shared: Any) -> tuple[Figure, Any]:
+    """A figure and its flat list of axes."""
+    size = (6 + 2.5 * columns, 3 + 1.6 * rows)
+    figure = Figure(figsize=size, layout="constrained", dpi=120)
+    axes = figure.subplots(rows, columns, squeeze=False, **shared).ravel()
+    for axis in axes:
+        axis.grid(alpha=0.3)
+        axis.set_axisbelow(True)
+    return figure, axes
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Write the picture in the format of its suffix."""
+    data = io.BytesIO()
+    figure.savefig(data, format=path.suffix[1:].lower())
+    write_atomically(path, data.getvalue())
+
+
+Family = Mapping[str, Performance | None]
+
+
+def draw_roc(path: Path, title: str, families: Mapping[str, Family]) -> None:
+    """A panel for each family of curves, with a line for each rule."""
+    figure, axes = panels(1, len(families), sharex=True, sharey=True)
+    for axis, (name, curves) in zip(axes, families.items(), strict=True):
+        for rule, curve in curves.items():
+            if curve is not None:
+                order, index = np.argsort(curve.pfa), list(RULES).index(rule)
+                seen = order[curve.pfa[order] > 0]
+                look = style(index) | {"markevery": (0.02 * index, 0.16)}
+                axis.plot(curve.pfa[seen], curve.pd[seen], label=rule, **look)
+        axis.set(title=name, xscale="log", xlabel="False-alarm probability", ylim=(0, 1.01))
+    axes[0].set_ylabel("Detection probability")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
+    figure.suptitle(title)
+    save(figure, path)

@@ -1,0 +1,1 @@
+"""Files: scenarios, sensor tables and results."""

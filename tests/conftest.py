@@ -1,0 +1,54 @@
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from fastfuse.cli.main import app
+from fastfuse.kernels.machine import PATHS
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=60,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=PATHS)
+def simd(request, monkeypatch):
+    """Each instruction-set path that this CPU has."""
+    monkeypatch.setenv("FASTFUSE_SIMD", request.param)
+    return request.param
+
+
+@pytest.fixture(params=[*PATHS, "numba"])
+def backend(request, monkeypatch):
+    """The Cython backend on each path, and the Numba one."""
+    if request.param == "numba":
+        return "numba"
+    monkeypatch.setenv("FASTFUSE_SIMD", request.param)
+    return "cython"
+
+
+@pytest.fixture
+def example():
+    return Path(__file__).parent.parent / "examples" / "network.toml"
+
+
+@pytest.fixture
+def cli():
+    """Run a command, check its exit code, and return its result, with `.data` for --json."""
+
+    def run(*arguments, code=0):
+        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        if "--json" in arguments and code == 0:
+            result.data = json.loads(result.stdout)
+        return result
+
+    return run
