@@ -3,6 +3,7 @@
 The names listed here are the public interface. The subpackages are private.
 """
 
+from fastfuse.allocation.allocate import Allocation, allocate
 from fastfuse.analysis.api import analyze
 from fastfuse.io.scenario import Scenario, load_scenario
 from fastfuse.kernels.api import digitize, energy, fuse, quantize
@@ -27,6 +28,8 @@ __all__ = [
     "Performance",
     "Scenario",
     "UniformQuantizer",
+    "Allocation",
+    "allocate",
     "analyze",
     "digitize",
     "energy",

@@ -1,4 +1,9 @@
 import json
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -38,6 +43,38 @@ def backend(request, monkeypatch):
 @pytest.fixture
 def example():
     return Path(__file__).parent.parent / "examples" / "network.toml"
+
+
+@pytest.fixture
+def in_background():
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit
+
+
+@pytest.fixture
+def interrupt():
+    """Run a long statement in a new process, and check that Ctrl-C ends it within a second."""
+
+    def run(statement):
+        program = f"""
+import signal, fastfuse as ff
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    print(flush=True)
+    {statement}
+except KeyboardInterrupt:
+    print("stopped", flush=True)
+"""
+        with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as child:
+            try:
+                child.stdout.readline()
+                time.sleep(0.5)
+                child.send_signal(signal.SIGINT)
+                assert child.communicate(timeout=1)[0] == b"stopped\n"
+            finally:
+                child.kill()
+
+    return run
 
 
 @pytest.fixture

@@ -1,8 +1,4 @@
 import multiprocessing
-import signal
-import subprocess
-import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import naive
@@ -203,21 +199,5 @@ def test_calls_from_threads_and_after_fork():
 
 
 @pytest.mark.parametrize("options", ["trials=1e13", "method='waveform'"])
-def test_ctrl_c_stops_within_a_second(options):
-    program = f"""
-import signal, fastfuse as ff
-signal.signal(signal.SIGINT, signal.default_int_handler)
-try:
-    print(flush=True)
-    ff.simulate(ff.Network.random(100, samples=10**8), {options})
-except KeyboardInterrupt:
-    print("stopped", flush=True)
-"""
-    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as child:
-        try:
-            child.stdout.readline()
-            time.sleep(0.5)
-            child.send_signal(signal.SIGINT)
-            assert child.communicate(timeout=1)[0] == b"stopped\n"
-        finally:
-            child.kill()
+def test_ctrl_c_stops_within_a_second(interrupt, options):
+    interrupt(f"ff.simulate(ff.Network.random(100, samples=10**8), {options})")

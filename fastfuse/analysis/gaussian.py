@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from fastfuse.model.moments import Moments
+from fastfuse.model.moments import Moments, beta_of
 from fastfuse.model.network import Network
 from fastfuse.model.performance import Performance, Request
 from fastfuse.model.quantizers import Quantizer
@@ -14,11 +14,8 @@ def gaussian(net: Network, rule: str, quantizer: Quantizer, request: Request) ->
     """The thresholds and rates that the paper's formula predicts."""
     moments = Moments.of(net, rule)
     reporting = heard_reporting(net, quantizer)
-    r = moments.symbols.noise_ratio(reporting.step)
-    mean, shift, var0, var1 = (
-        term(r)[reporting.heard].sum()
-        for term in (moments.mean, moments.shift, moments.var0, moments.var1)
-    )
+    mean = moments.mean(moments.symbols.noise_ratio(reporting.step))[reporting.heard].sum()
+    var0, var1, shift = moments.sums(reporting.step, reporting.heard)
     if request.by_pfa:
         pfa, z = request.values, -ndtri(request.values)
         threshold = mean + z * np.sqrt(var0)
@@ -26,6 +23,5 @@ def gaussian(net: Network, rule: str, quantizer: Quantizer, request: Request) ->
         threshold = request.values
         z = (threshold - mean) / np.sqrt(var0) if var0 else np.where(threshold < 0, -np.inf, np.inf)
         pfa = ndtr(-z)
-    # With every weight 0, β takes its limit for a vanishing SNR.
-    beta = (z * np.sqrt(var0) - shift) / np.sqrt(var1) if var1 else z
+    beta = beta_of(z, var0, var1, shift)
     return request.answer("gaussian", threshold, (pfa, ndtr(-beta), ndtr(beta)))

@@ -136,6 +136,13 @@ def probabilities(name: str, value: ArrayLike) -> Floats:
     return values
 
 
+def probability(name: str, value: object) -> float:
+    """One probability, 0 and 1 excluded."""
+    if not 0 < (real := number(name, value, -np.inf, np.inf)) < 1:
+        raise InputError(f"{name} must be strictly between 0 and 1; got {show(value)}")
+    return real
+
+
 def choice(name: str, value: object, options: Iterable[str]) -> str:
     """One of a set of names. A near miss gets a suggestion."""
     known = list(options)

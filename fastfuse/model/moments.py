@@ -1,8 +1,11 @@
 """One sensor's share of the moments in the paper's Gaussian analysis."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from fastfuse.model.checks import InputError
+import numpy as np
+
+from fastfuse.model.checks import Bools, Floats, InputError
 from fastfuse.model.network import Network, known_snr
 from fastfuse.model.rational import Factor, Rational
 from fastfuse.model.rules import Symbols, find_rule
@@ -49,3 +52,13 @@ class Moments:
             var0=variance(s.v0),
             var1=variance(s.v1),
         )
+
+    def sums(self, step: Floats, heard: Bools) -> list[float]:
+        """V0, V1 and Ψ, for quantizers of the given step."""
+        r = self.symbols.noise_ratio(step)
+        return [term(r)[heard].sum() for term in (self.var0, self.var1, self.shift)]
+
+
+def beta_of(z: Any, var0: float, var1: float, shift: float) -> Any:
+    """β, for which Pd = Q(β). With every weight 0, it takes its limit for a vanishing SNR."""
+    return (z * np.sqrt(var0) - shift) / np.sqrt(var1) if var1 else z

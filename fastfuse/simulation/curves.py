@@ -15,6 +15,7 @@ _DEGREE = 5
 _TOLERANCE = 1e-9
 _NOISE = 1e-13  # of the log-densities whose difference is being fitted
 _MAX_HALVINGS = 40  # only a singular point needs so many, and its piece is then 1e-12 wide
+_MAX_OPEN = 128  # a curve with more pieces to halve at once is following rounding noise
 _EXACT_CELLS = 64  # a quantizer with so few cells in reach gets a constant piece for each
 _BATCH = 256  # sensors at a time, to bound memory
 
@@ -74,6 +75,7 @@ def _fit(
         grain = np.spacing(np.abs(left) + width) / np.maximum(width, 1e-300)
         noise = _NOISE * (1 + np.abs(values[:, 0])) + 8 * grain * np.ptp(values, axis=1)
         done = (np.abs(series[:, -1]) <= tolerance[owner] + noise) | (halvings == _MAX_HALVINGS)
+        done |= np.bincount(owner, ~done)[owner] > _MAX_OPEN
         powers = np.einsum("pk,kc->pc", series[done, :-1], _TO_POWERS)
         powers[:, 0] += values[done, 0]
         scale = np.divide(1, width, out=np.zeros(width.size), where=width > 0)

@@ -1,0 +1,1 @@
+"""Shares a power budget among the sensors."""
