@@ -27,7 +27,19 @@ def test_flags_override_the_file(cli, tmp_path):
         "[network]\nnoise_var = [0.1, 0.2]\nsnr = 1\n[quantizer]\nbits = 2\nhalf_range = 3\n"
         "[detector]\nrule = 'equal'\nthreshold = 3\n[simulate]\ntrials = 1e4\nseed = 5\n"
     )
-    flags = "--pfa 0.2,0.3 --seed 6 --bits 4 --samples 5 --snr-db -3 --json".split()
+    flags = [
+        "--pfa",
+        "0.2,0.3",
+        "--seed",
+        "6",
+        "--bits",
+        "4",
+        "--samples",
+        "5",
+        "--snr-db",
+        "-3",
+        "--json",
+    ]
     rows = cli("simulate", path, *flags).data["rows"]
     net = ff.Network([0.1, 0.2], snr_db=-3, samples=5)
     expected = ff.simulate(net, "equal", ff.UniformQuantizer(4, 3), [0.2, 0.3], 1e4, 6)
@@ -35,7 +47,9 @@ def test_flags_override_the_file(cli, tmp_path):
     assert cli("simulate", path, "--json").data["rows"][0]["threshold"] == 3
 
 
-@pytest.mark.parametrize("command", ["simulate --seed 1 --trials 1e5", "analyze --method gaussian"])
+@pytest.mark.parametrize(
+    "command", ["simulate --seed 1 --trials 1e5", "analyze", "analyze --method gaussian"]
+)
 def test_files_and_plot_carry_the_printed_result(cli, example, tmp_path, command):
     arguments = (*command.split(), example, "--rule", "linear", "--json")
     printed = cli(*arguments, "--out", tmp_path / "r.json").data
@@ -94,3 +108,22 @@ def test_a_terminal_gets_a_progress_bar(example):
     assert b"100%" in os.read(ours, 1 << 16)
     assert json.loads(output)["rows"][0]["rule"] == "equal"
     os.close(ours), os.close(terminal)
+
+
+def test_allocate_shows_the_true_pd_beside_the_model(cli, example, tmp_path):
+    net = ff.load_scenario(example).network
+    expected = ff.allocate(net, 10, half_range=1.5)
+    true = ff.simulate(net, "optimal", expected.quantizer, rng=1)
+    data = cli("allocate", example, "--budget", 10, "--json", "--plot", tmp_path / "a.svg").data
+    assert [row["power"] for row in data["rows"]] == expected.power.tolist()
+    assert (data["model_pd"], data["nodes"]) == (expected.model_pd, expected.nodes)
+    assert data["true_pd"] == pytest.approx(true.pd, abs=0.003)
+    assert "Power" in (tmp_path / "a.svg").read_text()
+
+
+def test_allocate_says_when_the_model_hears_silent_sensors(cli, example):
+    assert "send nothing" in cli("allocate", example).stdout
+    assert "send nothing" not in cli("allocate", example, "--bits", "integer").stdout
+    assert "detects nothing" in cli("allocate", example, "--budget", 0).stdout
+    refused = cli("allocate", example, "--budget", 0, "--bits", "integer", code=2)
+    assert "the least that does is" in refused.stderr

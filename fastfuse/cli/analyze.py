@@ -17,7 +17,9 @@ def analyze(
     rule: options.Rules = None,
     pfa: options.Pfas = None,
     threshold: options.Thresholds = None,
-    method: Annotated[str | None, Option(help="gaussian: the paper's formula.")] = None,
+    method: Annotated[str | None, Option(help="exact, or gaussian: the paper's formula.")] = None,
+    rtol: Annotated[float | None, Option(help="How far apart the bounds may lie.")] = None,
+    threads: options.Threads = None,
     samples: options.Samples = None,
     snr_db: options.SnrDb = None,
     model: options.Model = None,
@@ -28,13 +30,14 @@ def analyze(
     out: options.Out = None,
     plot: options.Plot = None,
 ) -> None:
-    """Compute the rules' performance without simulating."""
+    """Compute the rules' true performance without simulating, down to any Pfa."""
     scenario = options.open_scenario(
         scenario_file, samples, snr_db, model=model, bits=bits, half_range=half_range, low=low
     )
     output = Output(json, out, plot, scenario.sources)
-    run = {"method": "gaussian"} | options.settings(scenario, "analyze", method=method)
-    possible = [name for name, definition in RULES.items() if definition.weight]
+    run = options.settings(scenario, "analyze", method=method, rtol=rtol, threads=threads)
+    exact = run.get("method") != "gaussian"
+    possible = [name for name, definition in RULES.items() if exact or definition.weight]
     rules, request = options.detectors(scenario, rule, pfa, threshold, possible)
 
     def compute(name: str, points: Request) -> ff.Performance:
@@ -43,11 +46,10 @@ def analyze(
     rows = [
         r for n in rules for r in comparison.rule_rows(scenario, n, request, compute(n, request))
     ]
-    note = "These are the paper's approximations; `fastfuse simulate` gives the true rates."
-    comparison.report(output, scenario, rows, [note])
+    note = "These are the paper's approximations; --method exact gives the true rates."
+    comparison.report(output, scenario, rows, [] if exact else [note])
     if plot:
-        from fastfuse.cli.plots import draw_roc
-
-        roc = Request.of(np.geomspace(1e-4, 0.999, 60), None)
-        families = {"Paper's formula": {name: compute(name, roc) for name in rules}}
-        draw_roc(plot, comparison.headline(scenario), families)
+        least = min(1e-4, *(row["pfa"] for row in rows if row["pfa"] > 0), 1)
+        roc = Request.of(np.r_[np.geomspace(least, 0.1, 18), np.linspace(0.15, 0.9, 9)], None)
+        curves = {name: compute(name, roc) if exact else None for name in rules}
+        comparison.plot(plot, scenario, roc, "Exact", curves)

@@ -1,13 +1,15 @@
 """The table that `simulate` and `analyze` share: each rule's result beside the paper's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from pathlib import Path
 
 import numpy as np
 
 from fastfuse.analysis.gaussian import gaussian
 from fastfuse.cli.output import Columns, Output, cell
 from fastfuse.io.results import Row, performance_rows
-from fastfuse.io.scenario import Scenario, describe
+from fastfuse.io.scenario import Scenario
+from fastfuse.model.description import describe
 from fastfuse.model.performance import Performance, Request
 from fastfuse.model.quantizers import UniformQuantizer
 from fastfuse.model.rules import RULES
@@ -63,3 +65,17 @@ def report(output: Output, scenario: Scenario, rows: list[Row], notes: list[str]
     columns["paper's Pd"] = cell("paper_pd", "#.4g")
     tables = describe(scenario.network, scenario.quantizer)
     output.emit(headline(scenario), columns, rows, notes, scenario=tables)
+
+
+def plot(
+    path: Path,
+    scenario: Scenario,
+    roc: Request,
+    label: str,
+    curves: Mapping[str, Performance | None],
+) -> None:
+    """Draw the rules' ROCs beside the paper's prediction of them."""
+    from fastfuse.io.plots import draw_roc
+
+    predicted = {rule: paper(scenario, rule, roc) for rule in curves}
+    draw_roc(path, headline(scenario), {label: curves, "Paper's formula": predicted})

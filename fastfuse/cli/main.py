@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from fastfuse import __version__
+from fastfuse.cli.allocate import allocate
 from fastfuse.cli.analyze import analyze
 from fastfuse.cli.info import info
 from fastfuse.cli.output import printable
@@ -56,7 +57,7 @@ def _program(
     """Fast, true detection performance of quantized sensor fusion."""
 
 
-for _command in (simulate, analyze, info):
+for _command in (simulate, analyze, allocate, info):
     app.command()(_with_messages(_command))
 
 

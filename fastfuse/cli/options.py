@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from fastfuse.io.scenario import Scenario, load_scenario, make_quantizer, quantizer_table
+from fastfuse.io.scenario import Scenario, load_scenario
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
+from fastfuse.model.description import make_quantizer, quantizer_table
 from fastfuse.model.performance import DEFAULT_PFA, Request
 from fastfuse.model.rules import RULES
 
@@ -25,6 +26,10 @@ Pfas = Annotated[
 Thresholds = Annotated[
     list[str] | None, Option("--threshold", metavar="T,...", help="In place of --pfa.")
 ]
+Rule = Annotated[str | None, Option(help=f"One of: {', '.join(RULES)}.")]
+Pfa = Annotated[float | None, Option(help=f"The false-alarm rate. By default, {DEFAULT_PFA}.")]
+Budget = Annotated[float | None, Option(help="The total transmit power. By default, 20.")]
+MaxBits = Annotated[int | None, Option(help="The most whole bits for one sensor.")]
 Threads = Annotated[int | None, Option(help="By default, the cores that the process was given.")]
 Samples = Annotated[
     float | None, Option(metavar="N", help="Samples in one energy.", rich_help_panel=_SCENARIO)
@@ -98,3 +103,15 @@ def detectors(
     if not request.by_pfa and len(rules) > 1:
         raise InputError("a threshold is on the scale of one rule; name that rule with --rule")
     return rules, request
+
+
+def detector(scenario: Scenario, **flags: Any) -> dict[str, Any]:
+    """The [detector] keys named by `flags`, for a command that takes one value of each."""
+    table = settings(scenario, "detector", **flags)
+    if "threshold" in table and "pfa" not in table and "threshold" not in flags:
+        raise InputError("this command needs a pfa, and the scenario has a threshold; give --pfa")
+    chosen = {name: table[name] for name in flags if name in table}
+    for name, value in chosen.items():
+        if isinstance(value, list) and len(value) != 1:
+            raise InputError(f"this command takes one {name}; choose from {value} with --{name}")
+    return {name: v[0] if isinstance(v, list) else v for name, v in chosen.items()}

@@ -59,10 +59,5 @@ def simulate(
     note = f"{run['trials']:,} trials per hypothesis; --seed {run['rng']} repeats them."
     comparison.report(output, scenario, rows, [note])
     if plot:
-        from fastfuse.cli.plots import Family, draw_roc
-
-        families: dict[str, Family] = {
-            "Simulated": results if together else {name: measure(name, roc) for name in rules},
-            "Paper's formula": {name: comparison.paper(scenario, name, roc) for name in rules},
-        }
-        draw_roc(plot, comparison.headline(scenario), families)
+        curves = results if together else {name: measure(name, roc) for name in rules}
+        comparison.plot(plot, scenario, roc, "Simulated", curves)

@@ -3,13 +3,13 @@
 import csv
 import io
 import json
-import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fastfuse.io.files import write_atomically
+from fastfuse.files import write_atomically
+from fastfuse.model.description import plain
 from fastfuse.model.performance import Performance
 
 VERSION = 1
@@ -29,17 +29,6 @@ def performance_rows(result: Performance) -> list[Row]:
         {name: None if v is None else float(np.ravel(v)[i]) for name, v in columns.items()} | run
         for i in range(np.size(result.threshold))
     ]
-
-
-def plain(value: Any) -> Any:
-    """Lists for arrays, and None for the numbers that JSON lacks."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def to_json(rows: list[Row], summary: Row) -> str:

@@ -12,18 +12,17 @@ from fastfuse.io.sensors import COLUMNS, SensorTable, read_sensors
 from fastfuse.io.text import read_text
 from fastfuse.model import checks
 from fastfuse.model.checks import EntryError, InputError
+from fastfuse.model.description import VERSION, make_quantizer
 from fastfuse.model.network import Network
-from fastfuse.model.quantizers import AdditiveNoise, Quantizer, Reporting, UniformQuantizer
+from fastfuse.model.quantizers import Quantizer, Reporting
 
-VERSION = 1
-
-_MODELS: dict[str, Any] = {"uniform": UniformQuantizer, "additive": AdditiveNoise, "none": None}
 _TABLES = {
     "network": [*COLUMNS, "sensors", "names"],
     "quantizer": ["model", "bits", "half_range", "low"],
     "detector": ["rule", "pfa", "threshold"],
     "simulate": ["trials", "seed", "threads", "method"],
-    "analyze": ["method"],
+    "analyze": ["method", "rtol", "threads"],
+    "allocate": ["budget", "half_range", "bits", "max_bits", "gap", "time_limit"],
 }
 
 
@@ -87,37 +86,6 @@ def _merge_table(arguments: dict[str, Any], table: SensorTable) -> None:
                     f"got {value:g} after {first:g}"
                 )
         arguments[key] = {0.0: False, 1.0: True}.get(first) if key == "complex_samples" else first
-
-
-def make_quantizer(settings: dict[str, Any]) -> Quantizer:
-    """The quantizer of a [quantizer] table."""
-    arguments = dict(settings)
-    model = checks.choice("quantizer model", arguments.pop("model", "uniform"), _MODELS)
-    if not settings or model == "none":
-        return None
-    if "bits" not in arguments:
-        raise InputError("a quantizer needs bits")
-    if model == "additive" and "low" in arguments:
-        raise InputError("low has no meaning for the additive model; remove it")
-    quantizer: Quantizer = _MODELS[model](**arguments)
-    return quantizer
-
-
-def quantizer_table(quantizer: Quantizer) -> dict[str, Any]:
-    """The inverse of `make_quantizer`."""
-    if quantizer is None:
-        return {}
-    model = next(name for name, kind in _MODELS.items() if kind is type(quantizer))
-    return {"model": model, **vars(quantizer)}
-
-
-def describe(network: Network, quantizer: Quantizer) -> dict[str, dict[str, Any]]:
-    """The tables of a scenario file that stands alone."""
-    tables = {
-        "network": {key: value for key, value in vars(network).items() if value is not None},
-        "quantizer": quantizer_table(quantizer),
-    }
-    return {name: table for name, table in tables.items() if table}
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:

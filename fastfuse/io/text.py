@@ -3,6 +3,7 @@
 import codecs
 from pathlib import Path
 
+from fastfuse.files import read_bytes
 from fastfuse.model.checks import InputError
 
 MAX_BYTES = 16 * 2**20
@@ -26,21 +27,9 @@ def _encodings(data: bytes) -> list[str]:
     return ["utf-8", "cp1252"]
 
 
-def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
-    """The whole of a file, unless it is longer than `limit`."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(limit + 1)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-    if len(data) > limit:
-        raise InputError(f"{path} is larger than the limit of {limit // 2**20} MiB")
-    return data
-
-
 def read_text(path: Path) -> str:
     """The text of a file, with newlines for line ends and no byte-order mark."""
-    data = read_bytes(path)
+    data = read_bytes(path, MAX_BYTES)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a workbook or an archive, not text; save the sheet as CSV")
     for encoding in _encodings(data):

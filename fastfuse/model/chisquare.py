@@ -159,4 +159,6 @@ def support(dof: int, nc: Floats, tail: float) -> tuple[Floats, Floats]:
     """A range with less than `tail` of the law on either side, by Birgé's inequalities."""
     t = -np.log(tail)
     reach = 2 * np.sqrt((dof + 2 * nc) * t)
-    return np.maximum(dof + nc - reach, 0), dof + nc + reach + 2 * t
+    # Near 0, the central law's density without its exponential gives a closer limit: half of it.
+    near_zero = np.exp((special.gammaln(dof / 2 + 1) - t) * 2 / dof)
+    return np.maximum(dof + nc - reach, near_zero), dof + nc + reach + 2 * t

@@ -24,7 +24,7 @@ class Performance(Record):
         threshold, pfa, pd: Floats, or arrays where an array was asked for.
         pmiss: 1 − pd, to full precision when it is small.
         pfa_interval, pd_interval, pmiss_interval: Pairs (low, high). 95% confidence intervals
-            from `simulate`; None from the Gaussian formula.
+            from `simulate`, numerical bounds from the exact analysis, and None from the Gaussian.
         method: The `method` argument that gave this result.
         trials: Trials per hypothesis, if simulated.
         seed: The `rng` that repeats the simulation.

@@ -10,6 +10,8 @@ from fastfuse.model.rules import find_rule, fusion_weights, heard_reporting
 
 # Probability that may be dropped from one sensor's law: under 1e-15 over the largest network.
 NEGLIGIBLE = 1e-21
+# Values of a discrete S that differ by less than this share of their size are one value.
+TIE = 2e-13
 
 
 class Statistic:
@@ -37,6 +39,17 @@ class Statistic:
         """Whether S takes finitely many values."""
         return self.reporting.kind == "uniform" or self.active.size == 0
 
+    def untied(self, threshold: Floats) -> Floats:
+        """Thresholds raised so that S exceeds none of them by rounding alone."""
+        return threshold + self.discrete * TIE * np.abs(threshold)
+
+    def kinds(self) -> tuple[Ints, Ints]:
+        """One active sensor of each kind whose terms have the same law, and how many there are."""
+        traits = [self.unit, self.noncentrality[1], self.reporting.low, self.reporting.step]
+        table = np.column_stack([*traits, self.reporting.top])[self.active]
+        _, first, copies = np.unique(table, axis=0, return_index=True, return_counts=True)
+        return self.active[first], copies
+
     def energy_range(self, sensor: Ints, hypothesis: int, tail: float) -> tuple[Floats, Floats]:
         """Energies that leave less than `tail` on either side."""
         low, high = chisquare.support(self.dof, self.noncentrality[hypothesis][sensor], tail)
@@ -60,18 +73,23 @@ class Statistic:
         width = np.where(code == self.reporting.top[sensor], np.inf, width)
         return self.log_between(sensor, np.where(code == 0, 0, low), width, hypothesis)
 
-    def log_density(self, sensor: Ints, report: Floats, hypothesis: int) -> Floats:
-        """ln of the density of a report that is the energy itself, or that plus noise."""
+    def log_density(self, sensor: Ints, height: Floats, hypothesis: int) -> Floats:
+        """ln of the density of a report that is the energy itself, or that plus noise.
+
+        The report is `height` above the least one, −Δ/2, so that those near it stay apart.
+        """
         if self.reporting.kind == "none":
             unit, nc = self.unit[sensor], self.noncentrality[hypothesis][sensor]
-            return chisquare.log_density(report / unit, self.dof, nc) - np.log(unit)
+            return chisquare.log_density(height / unit, self.dof, nc) - np.log(unit)
         step = self.reporting.step[sensor]
-        return self.log_between(sensor, report - step / 2, step, hypothesis) - np.log(step)
+        low, width = np.maximum(height - step, 0), np.minimum(height, step)
+        return self.log_between(sensor, low, width, hypothesis) - np.log(step)
 
     def term(self, sensor: Ints, report: Floats) -> Floats:
         """What a report adds to S. For `lrt`, a real quantizer's cell must be an inner one."""
         if self.is_lrt:
-            return self._ratio(sensor, *(self.log_density(sensor, report, h) for h in (0, 1)))
+            height = report + self.reporting.step[sensor] / 2
+            return self.ratio(sensor, *(self.log_density(sensor, height, h) for h in (0, 1)))
         if self.centers is None:
             return self.weights[sensor] * report
         distance = report - self.centers[sensor]
@@ -80,10 +98,11 @@ class Statistic:
     def cell_term(self, sensor: Ints, code: Floats) -> Floats:
         """What a real quantizer's code adds to S."""
         if self.is_lrt:
-            return self._ratio(sensor, *(self.log_cell(sensor, code, h) for h in (0, 1)))
+            return self.ratio(sensor, *(self.log_cell(sensor, code, h) for h in (0, 1)))
         return self.term(sensor, self.reporting.level(sensor, code))
 
-    def _ratio(self, sensor: Ints, log_p0: Floats, log_p1: Floats) -> Floats:
+    def ratio(self, sensor: Ints, log_p0: Floats, log_p1: Floats) -> Floats:
+        """The `lrt` term of a report with these log-probabilities."""
         # Reports that only a negative energy could give take the ratio's limit at energy 0.
         with np.errstate(invalid="ignore"):
             return np.where(log_p0 > -np.inf, log_p1 - log_p0, -self.noncentrality[1][sensor] / 2)

@@ -1,37 +1,19 @@
 """The `lrt` term of each sensor as a piecewise quintic, which the kernels can evaluate."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import chebyshev, polynomial
 
 from fastfuse.model.checks import Floats, Ints
+from fastfuse.model.piecewise import fit
 from fastfuse.model.ragged import ranges, starts
 from fastfuse.model.statistic import NEGLIGIBLE, Statistic
 
 _DEGREE = 5
 # A curve's error, relative to how far the term moves over the sensor's range of reports.
 _TOLERANCE = 1e-9
-_NOISE = 1e-13  # of the log-densities whose difference is being fitted
-_MAX_HALVINGS = 40  # only a singular point needs so many, and its piece is then 1e-12 wide
-_MAX_OPEN = 128  # a curve with more pieces to halve at once is following rounding noise
 _EXACT_CELLS = 64  # a quantizer with so few cells in reach gets a constant piece for each
 _BATCH = 256  # sensors at a time, to bound memory
-
-# Seven Chebyshev points fit degree six, and the last coefficient is the error of degree five.
-_POINTS = chebyshev.chebpts1(_DEGREE + 2)
-_NODES = (_POINTS + 1) / 2
-_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_POINTS, _DEGREE + 1))
-_TO_POWERS = np.array(
-    [
-        np.pad(
-            chebyshev.Chebyshev.basis(k, [0, 1]).convert(kind=polynomial.Polynomial).coef,
-            (0, _DEGREE - k),
-        )
-        for k in range(_DEGREE + 1)
-    ]
-)
 
 Pieces = tuple[Ints, Floats]  # each piece's owner, and its row: left, 1/width, coefficients
 
@@ -57,38 +39,7 @@ def _constants(owner: Ints, left: Floats, values: Floats) -> Pieces:
     return owner, rows
 
 
-def _fit(
-    function: Callable[[Ints, Floats], Floats], owner: Ints, left: Floats, right: Floats
-) -> list[Pieces]:
-    """Halve the given pieces until a quintic matches `function(owner, x)` on each."""
-    parts: list[Pieces] = []
-    tolerance = np.zeros(owner.max(initial=0) + 1)
-    for halvings in range(_MAX_HALVINGS + 1):
-        if owner.size == 0:
-            break
-        width = right - left
-        values = function(owner[:, None], left[:, None] + width[:, None] * _NODES)
-        if halvings == 0:
-            np.maximum.at(tolerance, owner, _TOLERANCE * np.ptp(values, axis=1))
-        series = np.einsum("kn,pn->pk", _TO_CHEBYSHEV, values - values[:, :1])
-        # The nodes themselves are rounded, which a narrow piece far from 0 shows as noise.
-        grain = np.spacing(np.abs(left) + width) / np.maximum(width, 1e-300)
-        noise = _NOISE * (1 + np.abs(values[:, 0])) + 8 * grain * np.ptp(values, axis=1)
-        done = (np.abs(series[:, -1]) <= tolerance[owner] + noise) | (halvings == _MAX_HALVINGS)
-        done |= np.bincount(owner, ~done)[owner] > _MAX_OPEN
-        powers = np.einsum("pk,kc->pc", series[done, :-1], _TO_POWERS)
-        powers[:, 0] += values[done, 0]
-        scale = np.divide(1, width, out=np.zeros(width.size), where=width > 0)
-        parts.append((owner[done], np.column_stack([left[done], scale[done], powers])))
-        owner, left, right = owner[~done], left[~done], right[~done]
-        middle = (left + right) / 2
-        owner, left, right = np.tile(owner, 2), np.r_[left, middle], np.r_[middle, right]
-    return parts
-
-
-def _smooth(
-    statistic: Statistic, sensors: Ints, owner: Ints, low: Floats, high: Floats
-) -> list[Pieces]:
+def _smooth(statistic: Statistic, sensors: Ints, owner: Ints, low: Floats, high: Floats) -> Pieces:
     """Fit the term between two reports, starting from knots wherever it may turn."""
     sensor = sensors[owner]
     half = statistic.reporting.step[sensor] / 2
@@ -99,15 +50,16 @@ def _smooth(
             for energy in statistic.energy_range(sensor, hypothesis, NEGLIGIBLE):
                 turns += [energy - half, energy + half]
         turns.append(half)
-    knots = np.sort(np.clip(turns, low, high), axis=0)
-    wanted = knots[1:] > knots[:-1]
-    wanted[0] |= low == high
-    return _fit(
-        lambda index, report: statistic.term(sensors[index], report),
-        np.broadcast_to(owner, wanted.shape)[wanted],
-        knots[:-1][wanted],
-        knots[1:][wanted],
+    found = fit(
+        lambda index, report: [statistic.term(sensors[index], report)],
+        owner,
+        np.clip(turns, low, high),
+        _DEGREE,
+        lambda moves: _TOLERANCE * moves,
     )
+    width = found.right - found.left
+    scale = np.divide(1, width, out=np.zeros(width.size), where=width > 0)
+    return found.owner, np.column_stack([found.left, scale, found.powers(0, 1)[:, 0]])
 
 
 def _quantized(statistic: Statistic, sensors: Ints, owner: Ints, hypothesis: int) -> list[Pieces]:
@@ -122,7 +74,7 @@ def _quantized(statistic: Statistic, sensors: Ints, owner: Ints, hypothesis: int
     inner = level(sensor, first + 0.5)[many], level(sensor, last - 0.5)[many]
     return [
         _constants(steps, level(sensors[steps], codes - 0.5), values),
-        *_smooth(statistic, sensors, owner[many], *inner),
+        _smooth(statistic, sensors, owner[many], *inner),
     ]
 
 
@@ -136,5 +88,5 @@ def fit_curves(statistic: Statistic, sensors: Ints, hypothesis: int) -> Curves:
         else:
             low, high = statistic.energy_range(sensors[owner], hypothesis, NEGLIGIBLE)
             half = statistic.reporting.step[sensors[owner]] / 2
-            parts += _smooth(statistic, sensors, owner, low - half, high + half)
+            parts.append(_smooth(statistic, sensors, owner, low - half, high + half))
     return Curves.of(parts)

@@ -7,9 +7,7 @@ import numpy as np
 from fastfuse._ext.sampler import CELLS, Bins
 from fastfuse.model.checks import Floats, Ints
 from fastfuse.model.ragged import starts
-
-# Values of a discrete S that differ by less than this share of their size are one value.
-TIE = 2e-13
+from fastfuse.model.statistic import TIE
 
 _CELL_KEYS = 1 << 16
 _MAX_BINS = 1 << 18

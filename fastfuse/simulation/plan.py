@@ -9,7 +9,7 @@ from fastfuse.kernels.machine import simd_path
 from fastfuse.model.checks import Floats, Ints
 from fastfuse.model.performance import Request
 from fastfuse.model.statistic import Statistic
-from fastfuse.simulation.grid import TIE, FineGrid, Grid, ThresholdGrid
+from fastfuse.simulation.grid import FineGrid, Grid, ThresholdGrid
 from fastfuse.simulation.law import Law
 
 _PILOT_FAMILY = 2  # the families 0 and 1 are the hypotheses
@@ -37,9 +37,7 @@ class Plan:
         if request.by_pfa:
             grid: Grid = FineGrid.of(_pilot(null), null.span, statistic.discrete)
         else:
-            thresholds = np.unique(request.values)
-            # S > threshold must not hold where the two differ by rounding alone.
-            grid = ThresholdGrid(thresholds + statistic.discrete * TIE * np.abs(thresholds))
+            grid = ThresholdGrid(statistic.untied(np.unique(request.values)))
         return cls(laws, grid)
 
     @property

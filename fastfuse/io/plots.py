@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
-from fastfuse.io.files import write_atomically
+from fastfuse.files import write_atomically
 from fastfuse.model.performance import Performance
 from fastfuse.model.rules import RULES
 
 # Okabe and Ito's colours, which colour-blind readers tell apart; markers differ as well.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#999999", "#000000"]
 MARKERS = "os^Dv<>P"
+_MAX_BARS = 200
 
 
 def style(index: int) -> dict[str, Any]:
@@ -46,6 +49,7 @@ Family = Mapping[str, Performance | None]
 
 def draw_roc(path: Path, title: str, families: Mapping[str, Family]) -> None:
     """A panel for each family of curves, with a line for each rule."""
+    families = {name: curves for name, curves in families.items() if any(curves.values())}
     figure, axes = panels(1, len(families), sharex=True, sharey=True)
     for axis, (name, curves) in zip(axes, families.items(), strict=True):
         for rule, curve in curves.items():
@@ -57,5 +61,21 @@ def draw_roc(path: Path, title: str, families: Mapping[str, Family]) -> None:
         axis.set(title=name, xscale="log", xlabel="False-alarm probability", ylim=(0, 1.01))
     axes[0].set_ylabel("Detection probability")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
+    figure.suptitle(title)
+    save(figure, path)
+
+
+def draw_sensors(path: Path, title: str, columns: Mapping[str, ArrayLike]) -> None:
+    """A panel of bars for each column of per-sensor values."""
+    figure, axes = panels(len(columns), 1, sharex=True)
+    for axis, colour, (name, column) in zip(axes, COLOURS, columns.items(), strict=False):
+        values = np.nan_to_num(np.asarray(column, float), neginf=np.nan, nan=np.nan)
+        if values.size <= _MAX_BARS:
+            axis.bar(np.arange(values.size), values, color=colour)
+        else:
+            axis.stairs(values, np.arange(values.size + 1) - 0.5, fill=True, color=colour)
+        axis.set_ylabel(name)
+    axes[-1].set_xlabel("Sensor")
+    axes[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     figure.suptitle(title)
     save(figure, path)

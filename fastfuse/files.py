@@ -1,4 +1,4 @@
-"""Writes files so that a failure leaves what was there before."""
+"""Reads files within a limit, and writes them so that a failure leaves what was there before."""
 
 import os
 import secrets
@@ -6,6 +6,18 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from fastfuse.model.checks import InputError
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The whole of a file, unless it is longer than `limit`."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+    if len(data) > limit:
+        raise InputError(f"{path} is larger than the limit of {limit // 2**20} MiB")
+    return data
 
 
 def same_file(a: Path, b: Path) -> bool:

@@ -1,0 +1,9 @@
+from fastfuse.model.checks import Floats, Ints
+
+DEGREE: int
+
+def summarise(pieces: Floats, piece: Ints, spans: Floats) -> Floats: ...
+def deposit(
+    pieces: Floats, piece: Ints, spans: Floats, jobs: Floats, origin: float, scale: float, size: int
+) -> tuple[Floats, Floats, float]: ...
+def decayed_tails(mass: Floats, decay: float) -> Floats: ...
