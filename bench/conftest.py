@@ -2,23 +2,17 @@
 
 import os
 import statistics
-import time
 
 # Peers get one thread, as fastfuse does. This must precede the import of NumPy.
 for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ[variable] = "1"
 
 import pytest  # noqa: E402
+from measure import timed  # noqa: E402
 
 from fastfuse.kernels.machine import simd_path  # noqa: E402
 
 ROWS = []
-
-
-def seconds(function):
-    start = time.perf_counter()
-    function()
-    return time.perf_counter() - start
 
 
 @pytest.fixture
@@ -48,7 +42,7 @@ def race(benchmark, record):
 
         def run_rivals():
             for name, (function, units) in rivals.items():
-                times[name].append(seconds(function) / units)
+                times[name].append(timed(function)[1] / units)
 
         benchmark.pedantic(ours[0], setup=run_rivals, rounds=rounds)
         times = {"fastfuse": [t / ours[1] for t in benchmark.stats.stats.data]} | times

@@ -1,12 +1,10 @@
 """A unit of work is one H0 trial and one H1 trial."""
 
-import subprocess
-import sys
-import time
 from functools import partial
 
 import numpy as np
 import pytest
+from measure import peak_megabytes, timed
 from peers import Peers
 
 import fastfuse as ff
@@ -52,12 +50,6 @@ def test_two_threads(race):
 
 
 def test_billion_trials(record):
-    program = f"""
-import fastfuse as ff
-ff.simulate(ff.Network.random(20, rng=1), "optimal", ff.{THREE_BITS!r}, trials=1e9)
-print(next(line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line))
-"""
-    start = time.perf_counter()
-    megabytes = int(subprocess.check_output([sys.executable, "-c", program])) * 1024 / 1e6
-    elapsed = time.perf_counter() - start
-    record(f"{megabytes:.0f} MB resident", "300 MB", megabytes < 300, f"{elapsed:.1f} s, all cores")
+    run = f"ff.simulate(ff.Network.random(20, rng=1), 'optimal', ff.{THREE_BITS!r}, trials=1e9)"
+    megabytes, seconds = timed(partial(peak_megabytes, run))
+    record(f"{megabytes:.0f} MB resident", "300 MB", megabytes < 300, f"{seconds:.1f} s, all cores")
