@@ -4,7 +4,9 @@ The names listed here are the public interface. The subpackages are private.
 """
 
 from fastfuse.allocation.allocate import Allocation, allocate
+from fastfuse.allocation.design import Design, design
 from fastfuse.analysis.api import analyze
+from fastfuse.analysis.inverse import Requirement, least_samples, least_snr
 from fastfuse.io.scenario import Scenario, load_scenario
 from fastfuse.kernels.api import digitize, energy, fuse, quantize
 from fastfuse.model import rules as _rules
@@ -14,6 +16,7 @@ from fastfuse.model.performance import Performance
 from fastfuse.model.quantizers import AdditiveNoise, UniformQuantizer
 from fastfuse.model.rules import fusion_weights
 from fastfuse.simulation.api import simulate
+from fastfuse.sweeps import Sweep, sweep
 
 __version__ = "0.1.0"
 
@@ -23,19 +26,26 @@ __all__ = [
     "RULES",
     "AdditiveNoise",
     "Allocation",
+    "Design",
     "FastfuseWarning",
     "InputError",
     "Network",
     "Performance",
+    "Requirement",
     "Scenario",
+    "Sweep",
     "UniformQuantizer",
     "allocate",
     "analyze",
+    "design",
     "digitize",
     "energy",
     "fuse",
     "fusion_weights",
+    "least_samples",
+    "least_snr",
     "load_scenario",
     "quantize",
     "simulate",
+    "sweep",
 ]

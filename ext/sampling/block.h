@@ -67,7 +67,7 @@ static void add_sensor(const ff_law *law, size_t sensor, energies e, ff_stream *
 static int draw_block(const ff_law *law, ff_stream *stream, const volatile int *stop, double *sums)
 {
     const size_t count = law->block < CHUNK ? law->block : CHUNK;
-    memset(sums, 0, law->block * sizeof *sums);
+    memset(sums, 0, (law->stride ? law->stride * law->sensor_count : law->block) * sizeof *sums);
     add_tables(&law->tables, stream, sums, law->block);
 
     energy_source source;
@@ -77,7 +77,7 @@ static int draw_block(const ff_law *law, ff_stream *stream, const volatile int *
         for (size_t at = 0; at < law->block; at += count) {
             const double noncentrality = law->sensors[sensor].noncentrality;
             energies e = draw_energies(law, &source, stream, noncentrality, stop, count);
-            add_sensor(law, sensor, e, stream, sums + at, count);
+            add_sensor(law, sensor, e, stream, sums + sensor * law->stride + at, count);
         }
     return !*stop;
 }

@@ -67,6 +67,9 @@ cdef class Stop:
     def set(self) -> None:
         self.flag = 1
 
+    def is_set(self) -> bool:
+        return self.flag != 0
+
 
 cdef class Stream:
     """A family of random blocks, on one instruction-set path."""
@@ -113,6 +116,19 @@ cdef class Bins:
         self.slope = slope
         self.offset = (np.cumsum(slope) - slope * np.arange(1, FF_CELLS + 1)) * (1 << 16)
         self.grid = ff_grid(NULL, slope.sum(), center, scale, &self.slope[0], &self.offset[0])
+
+    cdef int64_t *checked(self, int64_t[::1] counts) except NULL:
+        if <size_t>counts.shape[0] != self.grid.bins:
+            raise ValueError(f"got {counts.shape[0]} counts for {self.grid.bins} bins")
+        return &counts[0]
+
+    def count(self, str path, values, int64_t[::1] counts not None) -> None:
+        """Add `values` to `counts`."""
+        cdef const ff_path *kernels = find_path(path)
+        cdef int64_t *target = self.checked(counts)
+        cdef const double[::1] padded = np.concatenate([values, np.zeros(FF_GRAIN)])
+        with nogil:
+            kernels.count_values(&self.grid, &padded[0], 0, padded.shape[0] - FF_GRAIN, target)
 
 
 cdef class Sampler:
@@ -185,8 +201,21 @@ cdef class Sampler:
               int64_t[::1] counts not None, Stop stop not None) -> bool:
         """Add the trials from `start` to `end` to `counts`. False if stopped first."""
         cdef bint done
-        if <size_t>counts.shape[0] != bins.grid.bins:
-            raise ValueError(f"got {counts.shape[0]} counts for {bins.grid.bins} bins")
+        cdef int64_t *target = bins.checked(counts)
         with nogil:
-            done = self._run(stream, start, end, stop, NULL, &bins.grid, &counts[0])
+            done = self._run(stream, start, end, stop, NULL, &bins.grid, target)
+        return done
+
+    def terms(self, Stream stream not None, uint64_t block, double[:, ::1] out not None,
+              Stop stop not None) -> bool:
+        """Start each sensor's row of `out` with its terms in one block. False if stopped first."""
+        cdef ff_law law = self.law
+        cdef ff_stream state
+        cdef bint done
+        law.stride = out.shape[1]
+        if law.tables.count or <size_t>out.shape[0] != law.sensor_count or law.stride < law.block:
+            raise ValueError("out needs a row of a block for each sensor, and the law no tables")
+        with nogil:
+            ff_seed(&state, stream.key, stream.family, block)
+            done = stream.path.draw_block(&law, &state, &stop.flag, &out[0, 0])
         return done

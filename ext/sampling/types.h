@@ -53,6 +53,7 @@ typedef struct {
     int64_t dof;
     int waveform;
     size_t block;
+    size_t stride; /* 0 adds the sensors' terms; otherwise each sensor's go this far apart */
 } ff_law;
 
 /* A histogram. With `thresholds`, bin k holds the values above exactly k of them. Otherwise

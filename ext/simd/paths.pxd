@@ -57,7 +57,7 @@ cdef extern from "simd/path.h" nogil:
         ff_term term
         int64_t dof
         int waveform
-        size_t block
+        size_t block, stride
 
     ctypedef struct ff_grid:
         const double *thresholds

@@ -43,5 +43,5 @@ def analyze(
     statistic = Statistic(net, rule, quantizer)
     statistic.warn_if_saturated()
     result = Exact(statistic, rtol, threads).performance(request)
-    warn_if_loose(rtol, pfa=result.pfa_interval, pd=result.pd_interval, pmiss=result.pmiss_interval)
+    warn_if_loose(rtol, result)
     return result

@@ -191,6 +191,12 @@ class _Reports:
         return parts
 
 
+def deepest_tails(statistic: Statistic) -> tuple[float, float]:
+    """The least `tails` that `cells_of` takes."""
+    # With one sample, energies as rare as 1e-140 are near the least double.
+    return max(1e-280, 1e-135**statistic.dof), 1e-280
+
+
 def cells_of(
     statistic: Statistic, sensors: Ints, hypothesis: int, tails: tuple[float, float]
 ) -> Cells:

@@ -61,10 +61,10 @@ class Exact:
         return request.answer("exact", threshold, estimates, [(r[0], r[2]) for r in rates])
 
 
-def warn_if_loose(rtol: float, **intervals: tuple[Floats, Floats] | None) -> None:
+def warn_if_loose(rtol: float, result: Performance) -> None:
     """Warn of the first pair of bounds that lie further apart than `rtol`."""
-    for name, interval in intervals.items():
-        low, high = np.reshape(interval or (0, 0), (2, -1))
+    for name in ("pfa", "pd", "pmiss"):
+        low, high = np.reshape(getattr(result, f"{name}_interval") or (0, 0), (2, -1))
         if (loose := np.flatnonzero(high > np.maximum(low * (1 + rtol), FLOOR))).size:
             warn(
                 f"rtol={rtol:g} was not met within the limits on work: {name} is only known to "

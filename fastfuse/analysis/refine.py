@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastfuse.analysis.cells import Cells, cells_of
+from fastfuse.analysis.cells import Cells, cells_of, deepest_tails
 from fastfuse.analysis.lattice import Terms
 from fastfuse.analysis.tail import Tail, fine_tail, rough_tail
 from fastfuse.analysis.tilt import tilt
@@ -52,8 +52,7 @@ class Tails:
         """The terms, tilted towards a tail. A `wide` tilt serves other points too."""
         drop = min(self.rtol, 0.02) * 1e-4 / self.copies.sum()
         drops = drop, drop * (1e-4 if wide else 1e-1)
-        # With one sample, energies as rare as 1e-140 are near the least double.
-        deepest = max(1e-280, 1e-135**self.statistic.dof), 1e-280
+        deepest = deepest_tails(self.statistic)
         while True:
             cells = self.cells if side > 0 else self.cells.mirrored()
             aimed = tilt(cells, self.copies, level, chance, drops)

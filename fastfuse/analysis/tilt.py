@@ -11,7 +11,7 @@ from fastfuse.model.checks import Floats, Ints
 _HEADROOM = 1.25  # of the level where terms are capped, over the threshold aimed at
 
 
-class _Cumulants:
+class Cumulants:
     """ln E exp(θ·S) and its derivatives, with each cell at its mean."""
 
     def __init__(self, cells: Cells, copies: Ints) -> None:
@@ -112,7 +112,7 @@ def tilt(
     owner, known = cells.owner, cells.piece >= ATOM
     mean = np.bincount(owner, cells.mass * cells.mean * known)
     usable = known & ((cells.mass >= drop[0] * chance) | (cells.mean <= mean[owner]))
-    cumulants = _Cumulants(cells.take(np.flatnonzero(usable)), copies)
+    cumulants = Cumulants(cells.take(np.flatnonzero(usable)), copies)
     theta = cumulants.solve(level, chance)
     log_total, depth, variance = cumulants.at(theta)
     tilted_mean = float(copies @ (cumulants.top + depth))

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastfuse.analysis.gaussian import gaussian
 from fastfuse.cli.output import Columns, Output, cell
-from fastfuse.io.results import Row, performance_rows
+from fastfuse.io.results import Row, result_rows
 from fastfuse.io.scenario import Scenario
 from fastfuse.model.description import describe
 from fastfuse.model.performance import Performance, Request
@@ -29,21 +29,17 @@ def headline(scenario: Scenario) -> str:
 
 def paper(scenario: Scenario, rule: str, request: Request) -> Performance | None:
     """The paper's prediction, for a rule that has one."""
-    if RULES[rule].weight is None:
+    if rule not in RULES or RULES[rule].weight is None:
         return None
     return gaussian(scenario.network, rule, scenario.quantizer, request)
 
 
 def rule_rows(scenario: Scenario, rule: str, request: Request, result: Performance) -> list[Row]:
-    """Rows for the points of `request`, which `result` starts with."""
+    """A row for each point of `request`."""
     predicted = paper(scenario, rule, request)
     return [
-        {"rule": rule, "requested_pfa": float(value) if request.by_pfa else None}
-        | row
-        | {"paper_pd": None if predicted is None else float(np.ravel(predicted.pd)[i])}
-        for i, (value, row) in enumerate(
-            zip(request.values, performance_rows(result), strict=False)
-        )
+        row | {"paper_pd": None if predicted is None else float(np.ravel(predicted.pd)[i])}
+        for i, row in enumerate(result_rows({"rule": rule}, request, result))
     ]
 
 
@@ -51,20 +47,35 @@ def _near_one(key: str, miss_key: str) -> Callable[[Row], str]:
     return lambda row: f"1-{row[miss_key]:.2e}" if 0 < row[miss_key] < 1e-4 else f"{row[key]:#.4g}"
 
 
+def rate_columns(rows: list[Row]) -> Columns:
+    """The threshold and the rates, with the interval of Pd where the method gives one."""
+    columns: Columns = {"threshold": cell("threshold", ".7g"), "Pfa": cell("pfa", "#.4g")}
+    if rows[0]["pd_low"] is None:
+        return columns | {"paper's Pd": cell("pd", "#.4g")}
+    low, high = _near_one("pd_low", "pmiss_high"), _near_one("pd_high", "pmiss_low")
+    interval = "95% interval" if rows[0]["trials"] else "bounds"
+    return columns | {
+        "true Pd": _near_one("pd", "pmiss"),
+        interval: lambda r: f"{low(r)} to {high(r)}",
+    }
+
+
+def run_notes(rows: list[Row]) -> list[str]:
+    """How to repeat a simulation."""
+    if not rows[0]["trials"]:
+        return []
+    fewest, most = (pick(row["trials"] for row in rows) for pick in (min, max))
+    trials = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
+    return [f"{trials} trials per hypothesis; --seed {rows[0]['seed']} repeats them."]
+
+
 def report(output: Output, scenario: Scenario, rows: list[Row], notes: list[str]) -> None:
     """Show the rows of all rules."""
-    columns: Columns = {"rule": cell("rule", "s"), "threshold": cell("threshold", ".7g")}
-    columns["Pfa"] = cell("pfa", "#.4g")
-    if rows[0]["pd_low"] is not None:
-        low, high = _near_one("pd_low", "pmiss_high"), _near_one("pd_high", "pmiss_low")
-        interval = "95% interval" if rows[0]["trials"] else "bounds"
-        columns |= {
-            "true Pd": _near_one("pd", "pmiss"),
-            interval: lambda r: f"{low(r)} to {high(r)}",
-        }
-    columns["paper's Pd"] = cell("paper_pd", "#.4g")
+    columns = (
+        {"rule": cell("rule", "s")} | rate_columns(rows) | {"paper's Pd": cell("paper_pd", "#.4g")}
+    )
     tables = describe(scenario.network, scenario.quantizer)
-    output.emit(headline(scenario), columns, rows, notes, scenario=tables)
+    output.emit(headline(scenario), columns, rows, notes + run_notes(rows), scenario=tables)
 
 
 def plot(

@@ -11,9 +11,13 @@ import typer
 from fastfuse import __version__
 from fastfuse.cli.allocate import allocate
 from fastfuse.cli.analyze import analyze
+from fastfuse.cli.design import design
 from fastfuse.cli.info import info
+from fastfuse.cli.least import least
+from fastfuse.cli.merge import merge
 from fastfuse.cli.output import printable
 from fastfuse.cli.simulate import simulate
+from fastfuse.cli.sweep import sweep
 from fastfuse.model.checks import FastfuseWarning, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -35,6 +39,8 @@ def _with_messages(command: Callable[..., None]) -> Callable[..., None]:
                 command(**arguments)
             except BrokenPipeError:
                 raise
+            except KeyboardInterrupt:
+                raise typer.Exit(130) from None
             except (InputError, OSError) as error:
                 say("error", str(error))
                 raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
@@ -57,7 +63,7 @@ def _program(
     """Fast, true detection performance of quantized sensor fusion."""
 
 
-for _command in (simulate, analyze, allocate, info):
+for _command in (simulate, analyze, least, allocate, design, sweep, merge, info):
     app.command()(_with_messages(_command))
 
 

@@ -43,6 +43,10 @@ HalfRange = Annotated[
     float | None, Option(help="B, half the quantizer's range.", rich_help_panel=_SCENARIO)
 ]
 Low = Annotated[float | None, Option(help="Where that range starts.", rich_help_panel=_SCENARIO)]
+FollowRange = Annotated[
+    bool | None,
+    Option("--follow-range/--fixed-range", help="Whether the quantizer's range moves with N."),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON, not a table.", rich_help_panel=_OUTPUT)]
 Out = Annotated[Path | None, Option(help="Write a .csv or .json file.", rich_help_panel=_OUTPUT)]
 Plot = Annotated[Path | None, Option(help="Draw a .png, .svg or .pdf.", rich_help_panel=_OUTPUT)]
@@ -66,19 +70,21 @@ def numbers(name: str, values: list[str] | None) -> list[float] | None:
         raise InputError(f"{name} must be numbers; got {' '.join(values or [])!r}") from None
 
 
+def with_quantizer(scenario: Scenario, **flags: Any) -> Scenario:
+    """The scenario, with the quantizer's flags applied."""
+    table = quantizer_table(scenario.quantizer)
+    if flags.get("model") == "additive":
+        table.pop("low", None)
+    return replace(scenario, quantizer=make_quantizer(table | given(**flags)))
+
+
 def open_scenario(
     path: Path, samples: float | None = None, snr_db: float | None = None, **quantizer: Any
 ) -> Scenario:
     """The scenario, with the network's and the quantizer's flags applied."""
     scenario = load_scenario(path)
-    table = quantizer_table(scenario.quantizer)
-    if quantizer.get("model") == "additive":
-        table.pop("low", None)
-    return replace(
-        scenario,
-        network=scenario.network.replace(**given(samples=samples, snr_db=snr_db)),
-        quantizer=make_quantizer(table | given(**quantizer)),
-    )
+    network = scenario.network.replace(**given(samples=samples, snr_db=snr_db))
+    return with_quantizer(replace(scenario, network=network), **quantizer)
 
 
 def settings(scenario: Scenario, table: str, **flags: Any) -> dict[str, Any]:
@@ -100,6 +106,7 @@ def detectors(
     names = words(rule) or table.get("rule") or ["all"]
     names = names if isinstance(names, list) else [names]
     rules = default_rules if names == ["all"] else [checks.choice("rule", n, RULES) for n in names]
+    rules = list(dict.fromkeys(rules))
     if not request.by_pfa and len(rules) > 1:
         raise InputError("a threshold is on the scale of one rule; name that rule with --rule")
     return rules, request

@@ -13,12 +13,10 @@ from rich.table import Table
 from rich.text import Text
 
 from fastfuse.files import check_target
-from fastfuse.io.results import SUFFIXES, Row, to_json, write_rows
+from fastfuse.io.results import PICTURES, SUFFIXES, Row, to_json, write_rows
 from fastfuse.model.checks import InputError
 
 Columns = dict[str, Callable[[Row], str]]
-
-_PICTURES = [".png", ".svg", ".pdf"]
 
 
 def printable(text: str) -> str:
@@ -45,10 +43,10 @@ def print_table(title: str, columns: Columns, rows: list[Row], notes: Sequence[s
         console.print(printable(note))
 
 
-def need_matplotlib(purpose: str) -> None:
-    """Refuse early where the `plot` extra is missing."""
-    if importlib.util.find_spec("matplotlib") is None:
-        raise InputError(f"{purpose} needs matplotlib, the extra 'plot': pip install matplotlib")
+def need(package: str, extra: str, purpose: str) -> None:
+    """Refuse early where an extra is missing."""
+    if importlib.util.find_spec(package) is None:
+        raise InputError(f"{purpose} needs {package}, the extra {extra!r}: pip install {package}")
 
 
 @dataclass(frozen=True)
@@ -64,14 +62,14 @@ class Output:
     def __post_init__(self) -> None:
         for flag, path, known in (
             ("--out", self.out, self.suffixes),
-            ("--plot", self.plot, _PICTURES),
+            ("--plot", self.plot, PICTURES),
         ):
             if path is not None:
                 if path.suffix.lower() not in known:
                     raise InputError(f"{flag} must end in {' or '.join(known)}; got {path}")
                 check_target(flag, path, self.inputs)
         if self.plot:
-            need_matplotlib("--plot")
+            need("matplotlib", "plot", "--plot")
 
     def emit(
         self,
@@ -84,7 +82,7 @@ class Output:
         """Print the result and write it to `--out`. A failure of one does not cost the other."""
         try:
             if self.json:
-                sys.stdout.write(to_json(rows, summary))
+                sys.stdout.writelines(to_json(rows, summary))
             else:
                 print_table(title, columns, rows, notes)
         finally:

@@ -1,18 +1,49 @@
 """`fastfuse simulate`."""
 
-import sys
+from functools import partial
 from typing import Annotated
 
 import numpy as np
 from typer import Option
 
 import fastfuse as ff
-from fastfuse.cli import comparison, options
+from fastfuse.cli import cluster, comparison, options
 from fastfuse.cli.output import Output
-from fastfuse.model import checks
+from fastfuse.io.scenario import Scenario
 from fastfuse.model.performance import Request
-from fastfuse.model.seeds import seed_of
-from fastfuse.simulation.api import MAX_TRIALS, METHODS
+from fastfuse.simulation.api import compare
+from fastfuse.simulation.estimate import estimate
+from fastfuse.simulation.grid import FineGrid
+from fastfuse.simulation.job import METHODS
+from fastfuse.simulation.study import Outcome
+
+
+def show(output: Output, scenario: Scenario, outcomes: list[Outcome]) -> None:
+    """The table of a simulation, and its ROC if that was asked for."""
+    rows = [
+        row
+        for o in outcomes
+        for row in comparison.rule_rows(scenario, o.point["rule"], o.request, o.performance)
+    ]
+    comparison.report(output, scenario, rows, [])
+    if not output.plot:
+        return
+    trials, seed = min(row["trials"] for row in rows), rows[0]["seed"]
+    roc = Request.of(np.geomspace(min(100 / trials, 0.5), 0.999, 60), None)
+    if rare := rows[0]["method"] == "importance":
+        roc = Request.of(np.geomspace(min(row["pfa"] or 1e-3 for row in rows) / 2, 0.5, 12), None)
+
+    def curve(outcome: Outcome) -> ff.Performance:
+        if outcome.tally and isinstance(outcome.tally.grid, FineGrid):
+            return estimate(outcome.tally, roc, outcome.performance.method, seed)
+        # Counts at thresholds, and weighted ones, hold no ROC; it takes a run of its own.
+        detector = scenario.network, outcome.point["rule"], scenario.quantizer, roc.values
+        return ff.simulate(
+            *detector, 2e4 if rare else trials, seed, method=outcome.performance.method
+        )
+
+    curves = {outcome.point["rule"]: curve(outcome) for outcome in outcomes}
+    comparison.plot(output.plot, scenario, roc, "Simulated", curves)
 
 
 def simulate(
@@ -20,8 +51,9 @@ def simulate(
     rule: options.Rules = None,
     pfa: options.Pfas = None,
     threshold: options.Thresholds = None,
-    trials: Annotated[float | None, Option(help="Per hypothesis. By default, 1e6.")] = None,
-    seed: Annotated[int | None, Option(help="Repeats a run. By default, a fresh one.")] = None,
+    trials: cluster.Trials = None,
+    rtol: cluster.Rtol = None,
+    seed: cluster.Seed = None,
     method: Annotated[str | None, Option(help=f"One of: {', '.join(METHODS)}.")] = None,
     threads: options.Threads = None,
     samples: options.Samples = None,
@@ -30,6 +62,9 @@ def simulate(
     bits: options.Bits = None,
     half_range: options.HalfRange = None,
     low: options.Low = None,
+    scheduler: cluster.Scheduler = None,
+    checkpoint: cluster.Checkpoint = None,
+    shard: cluster.Shard = None,
     json: options.Json = False,
     out: options.Out = None,
     plot: options.Plot = None,
@@ -38,26 +73,11 @@ def simulate(
     scenario = options.open_scenario(
         scenario_file, samples, snr_db, model=model, bits=bits, half_range=half_range, low=low
     )
-    output = Output(json, out, plot, scenario.sources)
     rules, request = options.detectors(scenario, rule, pfa, threshold, list(ff.RULES))
-    run = options.settings(
-        scenario, "simulate", trials=trials, seed=seed, method=method, threads=threads
+    table = options.settings(
+        scenario, "simulate", trials=trials, rtol=rtol, seed=seed, method=method, threads=threads
     )
-    run["trials"] = checks.whole("trials", run.get("trials", 1e6), 1, MAX_TRIALS)
-    run["rng"] = seed_of(run.pop("seed", None))
-
-    def measure(name: str, points: Request) -> ff.Performance:
-        net, quantizer, bar = scenario.network, scenario.quantizer, sys.stderr.isatty()
-        return ff.simulate(net, name, quantizer, progress=bar, **points.arguments, **run)
-
-    roc = Request.of(np.geomspace(min(100 / run["trials"], 0.5), 0.999, 60), None)
-    # A Pfa and the ROC come from one histogram; a threshold needs one of its own.
-    together = plot and request.by_pfa
-    points = Request.of(np.r_[request.values, roc.values], None) if together else request
-    results = {name: measure(name, points) for name in rules}
-    rows = [r for n in rules for r in comparison.rule_rows(scenario, n, request, results[n])]
-    note = f"{run['trials']:,} trials per hypothesis; --seed {run['rng']} repeats them."
-    comparison.report(output, scenario, rows, [note])
-    if plot:
-        curves = results if together else {name: measure(name, roc) for name in rules}
-        comparison.plot(plot, scenario, roc, "Simulated", curves)
+    run = cluster.LongRun(table, scheduler, checkpoint, shard, (json, out, plot), scenario.sources)
+    detectors = scenario.network, rules, scenario.quantizer, request
+    if outcomes := run.run(partial(compare, *detectors, table.get("method", "auto"))):
+        show(run.output, scenario, outcomes)

@@ -11,13 +11,25 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from fastfuse.files import write_atomically
+from fastfuse.io.results import PICTURES, Row
+from fastfuse.model import checks
 from fastfuse.model.performance import Performance
 from fastfuse.model.rules import RULES
 
 # Okabe and Ito's colours, which colour-blind readers tell apart; markers differ as well.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#999999", "#000000"]
 MARKERS = "os^Dv<>P"
-_MAX_BARS = 200
+LABELS = {
+    "samples": "Samples per sensor, N",
+    "sensors": "Sensors, M",
+    "snr_db": "Mean SNR (dB)",
+    "bits": "Bits per sensor",
+    "power": "Transmit power per sensor (linear)",
+    "half_range": "Half-range, B (units of energy)",
+    "requested_pfa": "False-alarm probability",
+    "pd": "Detection probability",
+}
+_MAX_BARS, _MAX_LEGEND = 200, 24
 
 
 def style(index: int) -> dict[str, Any]:
@@ -40,7 +52,7 @@ def panels(rows: int, columns: int, **shared: Any) -> tuple[Figure, Any]:
 def save(figure: Figure, path: Path) -> None:
     """Write the picture in the format of its suffix."""
     data = io.BytesIO()
-    figure.savefig(data, format=path.suffix[1:].lower())
+    figure.savefig(data, format=checks.choice("suffix", path.suffix.lower(), PICTURES)[1:])
     write_atomically(path, data.getvalue())
 
 
@@ -54,12 +66,12 @@ def draw_roc(path: Path, title: str, families: Mapping[str, Family]) -> None:
     for axis, (name, curves) in zip(axes, families.items(), strict=True):
         for rule, curve in curves.items():
             if curve is not None:
-                order, index = np.argsort(curve.pfa), list(RULES).index(rule)
+                order, index = np.argsort(curve.pfa), [*RULES, rule].index(rule)
                 seen = order[curve.pfa[order] > 0]
                 look = style(index) | {"markevery": (0.02 * index, 0.16)}
                 axis.plot(curve.pfa[seen], curve.pd[seen], label=rule, **look)
-        axis.set(title=name, xscale="log", xlabel="False-alarm probability", ylim=(0, 1.01))
-    axes[0].set_ylabel("Detection probability")
+        axis.set(title=name, xscale="log", xlabel=LABELS["requested_pfa"], ylim=(0, 1.01))
+    axes[0].set_ylabel(LABELS["pd"])
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
     figure.suptitle(title)
     save(figure, path)
@@ -78,4 +90,23 @@ def draw_sensors(path: Path, title: str, columns: Mapping[str, ArrayLike]) -> No
     axes[-1].set_xlabel("Sensor")
     axes[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     figure.suptitle(title)
+    save(figure, path)
+
+
+def draw_sweep(path: Path, rows: list[Row], x: str, others: list[str]) -> None:
+    """Pd against the column `x`, with a line for each combination of the `others`."""
+    lines: dict[str, list[Row]] = {}
+    for row in sorted(rows, key=lambda row: row[x]):
+        label = ", ".join(f"{key.removeprefix('requested_')} {row[key]}" for key in others)
+        lines.setdefault(label, []).append(row)
+    figure, (axis,) = panels(1, 1)
+    for index, (label, line) in enumerate(lines.items()):
+        axis.plot(
+            [row[x] for row in line], [row["pd"] for row in line], label=label, **style(index)
+        )
+    values = [row[x] for row in rows]
+    wide = x != "rule" and 0 < 50 * min(values) < max(values)
+    axis.set(xlabel=LABELS.get(x, "Rule"), ylabel=LABELS["pd"], **{"xscale": "log"} if wide else {})
+    if 1 < len(lines) <= _MAX_LEGEND:
+        figure.legend(loc="outside right center", fontsize="small")
     save(figure, path)

@@ -2,39 +2,53 @@
 
 import csv
 import io
+import itertools
 import json
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fastfuse.files import write_atomically
+from fastfuse.model import checks
 from fastfuse.model.description import plain
-from fastfuse.model.performance import Performance
+from fastfuse.model.performance import Performance, Request
 
 VERSION = 1
 SUFFIXES = [".csv", ".json"]
+PICTURES = [".png", ".svg", ".pdf"]
 
 Row = dict[str, Any]
 
 
-def performance_rows(result: Performance) -> list[Row]:
-    """A row for each operating point."""
-    columns = {"threshold": result.threshold}
+def result_rows(point: Row, request: Request, result: Performance) -> list[Row]:
+    """A row for each operating point, which starts with the entries of `point`."""
+    columns = {
+        "requested_pfa": request.values if request.by_pfa else None,
+        "threshold": result.threshold,
+    }
     for rate in ("pfa", "pd", "pmiss"):
         low, high = getattr(result, f"{rate}_interval") or (None, None)
         columns |= {rate: getattr(result, rate), f"{rate}_low": low, f"{rate}_high": high}
     run = {"method": result.method, "trials": result.trials, "seed": result.seed}
     return [
-        {name: None if v is None else float(np.ravel(v)[i]) for name, v in columns.items()} | run
-        for i in range(np.size(result.threshold))
+        point | {k: None if v is None else float(np.ravel(v)[i]) for k, v in columns.items()} | run
+        for i in range(request.values.size)
     ]
 
 
-def to_json(rows: list[Row], summary: Row) -> str:
-    """One object: the format's version, the entries of `summary`, and `rows`."""
-    document = {"format": "fastfuse-result", "version": VERSION, **summary, "rows": rows}
-    return json.dumps(plain(document), indent=2, allow_nan=False) + "\n"
+def json_text(document: Row, key: str, rows: Iterable[Row]) -> Iterator[str]:
+    """One object that ends in a list of rows, a line each, however many there are."""
+    yield json.dumps(plain(document), indent=2, allow_nan=False)[:-2] + f',\n  "{key}": ['
+    for index, row in enumerate(rows):
+        yield ("," if index else "") + "\n    " + json.dumps(plain(row), allow_nan=False)
+    yield "\n  ]\n}\n"
+
+
+def to_json(rows: Iterable[Row], summary: Row) -> Iterator[str]:
+    """The format's version, the entries of `summary`, and `rows`."""
+    return json_text({"format": "fastfuse-result", "version": VERSION, **summary}, "rows", rows)
 
 
 def _cell(value: Any) -> Any:
@@ -43,20 +57,22 @@ def _cell(value: Any) -> Any:
     return f"'{value}" if formula else value
 
 
-def to_csv(rows: list[Row], columns: list[str] | None = None) -> str:
-    """A header and the rows. `columns` names the header where there may be no rows."""
+def to_csv(rows: Iterable[Row], columns: list[str]) -> Iterator[str]:
+    """A header and the rows."""
     text = io.StringIO()
-    writer = csv.DictWriter(text, columns or list(rows[0]))
-    writer.writeheader()
-    writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
-    return text.getvalue()
+    writer = csv.writer(text)
+    for cells in itertools.chain([columns], ([_cell(row[c]) for c in columns] for row in rows)):
+        writer.writerow(cells)
+        yield text.getvalue()
+        text.seek(0)
+        text.truncate()
 
 
-def write_rows(path: Path, rows: list[Row], summary: Row, columns: list[str] | None = None) -> None:
+def write_rows(path: Path, rows: list[Row], summary: Row) -> None:
     """Write JSON or CSV, by the suffix."""
-    if path.suffix.lower() == ".json":
-        write_atomically(path, to_json(rows, summary).encode())
+    if checks.choice("suffix", path.suffix.lower(), SUFFIXES) == ".json":
+        write_atomically(path, map(str.encode, to_json(rows, summary)))
     else:
-        text = to_csv(rows, columns)
+        text = "".join(to_csv(rows, list(rows[0])))
         # Without a byte-order mark, Excel reads names in the local code page.
         write_atomically(path, text.encode("utf-8" if text.isascii() else "utf-8-sig"))

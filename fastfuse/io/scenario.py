@@ -20,7 +20,12 @@ _TABLES = {
     "network": [*COLUMNS, "sensors", "names"],
     "quantizer": ["model", "bits", "half_range", "low"],
     "detector": ["rule", "pfa", "threshold"],
-    "simulate": ["trials", "seed", "threads", "method"],
+    "simulate": ["trials", "seed", "threads", "method", "rtol"],
+    "design": ["budget", "pd", "max_bits", "threads"],
+    "sweep": [
+        *["samples", "sensors", "snr_db", "bits", "power", "half_range", "rule", "pfa"],
+        *["follow_range", "method", "trials", "seed", "threads", "rtol"],
+    ],
     "analyze": ["method", "rtol", "threads"],
     "allocate": ["budget", "half_range", "bits", "max_bits", "gap", "time_limit"],
 }

@@ -1,61 +1,74 @@
 """`simulate`."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from numpy.typing import ArrayLike
 
-from fastfuse.kernels.machine import thread_count
 from fastfuse.model import checks
-from fastfuse.model.network import Network
+from fastfuse.model.description import describe
+from fastfuse.model.network import Network, check_network
 from fastfuse.model.performance import Performance, Request
-from fastfuse.model.quantizers import Quantizer
-from fastfuse.model.seeds import Rng, seed_of
-from fastfuse.model.statistic import Statistic
-from fastfuse.simulation.estimate import estimate, warn_if_few_trials, warn_if_unresolved
-from fastfuse.simulation.plan import Plan
-from fastfuse.simulation.progress import Progress, reporter
-from fastfuse.simulation.run import run
+from fastfuse.model.quantizers import Quantizer, Reporting
+from fastfuse.model.seeds import Rng
+from fastfuse.simulation.job import METHODS, AnyRule, Job, rule_name
+from fastfuse.simulation.progress import Progress
+from fastfuse.simulation.study import DEFAULT_TRIALS, FilePath, Settings, Study
 
-MAX_TRIALS = 10**15  # counts stay exact in a double
-METHODS = ["auto", "waveform"]
+
+def compare(
+    net: Network,
+    rules: Sequence[AnyRule],
+    quantizer: Quantizer,
+    request: Request,
+    method: str,
+    settings: Settings,
+) -> Study:
+    """A simulation of each rule."""
+    check_network(net)
+    Reporting.of(quantizer, net.sensors)
+    checks.choice("method", method, METHODS)
+    jobs = [Job(net, r, quantizer, request, method, {"rule": rule_name(r)}) for r in rules]
+    return Study("simulate", describe(net, quantizer), jobs, settings)
 
 
 def simulate(
     net: Network,
-    rule: str = "optimal",
+    rule: AnyRule = "optimal",
     quantizer: Quantizer = None,
     pfa: ArrayLike | None = None,
-    trials: float = 1_000_000,
+    trials: float = DEFAULT_TRIALS,
     rng: Rng = None,
     threads: int | None = None,
     method: str = "auto",
     progress: Progress = False,
+    executor: Any = None,
+    checkpoint: FilePath | None = None,
     *,
     threshold: ArrayLike | None = None,
+    rtol: float | None = None,
 ) -> Performance:
     """Measure a detector's true performance by Monte Carlo.
 
     Args:
         net: The sensors, with their SNR.
-        rule: A fusion rule's name.
+        rule: A fusion rule's name, or a function from one trial's reports to S, which Numba
+            compiles. A censored sensor's report is 0.
         quantizer: How energies are reported; None for exactly.
         pfa: The false-alarm rate to aim for, 0.1 by default. An array gives a whole ROC.
         trials: Trials under each hypothesis.
         rng: A seed or a NumPy Generator. The result's `seed` repeats the run.
-        threads: By default, every core that the process was given. It never changes a result.
-        method: "auto" draws the cheapest exact law; "waveform" draws every sample.
+        threads: By default, every core that the process, or the executor, was given. It never
+            changes a result.
+        method: "auto" draws the cheapest exact law; "waveform" draws every sample;
+            "importance" reaches rare events, with `trials` trials for each operating point.
         progress: True for a bar on stderr, or a function to call with (done, total).
+        executor: A Dask `Client` or a `concurrent.futures.Executor`, in place of local threads.
+        checkpoint: A file to save the counts to, and to resume or extend the run from.
         threshold: One or more thresholds, in place of `pfa`.
+        rtol: Stop once the intervals of pfa and pd reach no further than this share of their
+            rate to either side. `trials` is then the cap.
     """
-    statistic = Statistic(net, rule, quantizer)
-    request = Request.of(pfa, threshold)
-    trials = checks.whole("trials", trials, 1, MAX_TRIALS)
-    checks.choice("method", method, METHODS)
-    workers, seed = thread_count(threads), seed_of(rng)
-    statistic.warn_if_saturated()
-    warn_if_few_trials(request, trials)
-    with reporter(progress, trials, rule) as report:
-        plan = Plan.of(statistic, request, waveform=method == "waveform")
-        counts = run(plan, seed, trials, workers, report)
-    result = estimate(plan.grid, counts, request, method, seed)
-    if not statistic.discrete:
-        warn_if_unresolved(request, result, trials)
-    return result
+    settings = Settings(trials, rng, rtol, threads, executor, checkpoint, progress)
+    study = compare(net, [rule], quantizer, Request.of(pfa, threshold), method, settings)
+    return study.run()[0].performance

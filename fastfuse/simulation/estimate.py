@@ -1,59 +1,129 @@
 """Rates and confidence intervals from the counts of a run."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import betainccinv, betaincinv
 
 from fastfuse.model.checks import Floats, Ints, warn
 from fastfuse.model.performance import Performance, Request
-from fastfuse.simulation.grid import FineGrid, Grid
+from fastfuse.simulation.grid import WEIGHT_PARTS, AnyGrid, FineGrid, Grid, WeightedGrid
 
 _MIN_FALSE_ALARMS = 100  # with fewer, the threshold's Pfa is uncertain by more than 20%
 
 
-def clopper_pearson(events: Ints, trials: int) -> tuple[Floats, Floats]:
-    """The exact 95% interval of a binomial rate."""
-    low = betaincinv(np.maximum(events, 1), trials - events + 1, 0.025)
-    high = betainccinv(events + 1, np.maximum(trials - events, 1), 0.025)
-    return np.where(events > 0, low, 0.0), np.where(events < trials, high, 1.0)
+@dataclass(frozen=True)
+class Tally:
+    """The counts of the trials from `start` to `end`."""
+
+    grid: AnyGrid
+    counts: NDArray[Any]
+    start: int
+    end: int
 
 
-def _choose(grid: FineGrid, above: Ints, pfa: Floats) -> tuple[Ints, Floats]:
-    """For each rate, the lowest edge that keeps to it, and a threshold with the same counts."""
-    trials = above[0, 0]
-    index = np.maximum(np.searchsorted(-above[0] / trials, -pfa), 1)
-    # Move to the middle of the empty bins that follow, away from any value that S took.
-    both = above.sum(axis=0)
-    last = np.searchsorted(-both, -both[index], side="right") - 1
-    last = np.where(both[index] > 0, last, index)
-    threshold = (grid.edge(index) + grid.edge(last)) / 2
-    return index, np.where(index < grid.size, threshold, np.inf)
-
-
-def estimate(grid: Grid, counts: Ints, request: Request, method: str, seed: int) -> Performance:
-    """Answer `request` from the two histograms."""
-    above = np.zeros((2, grid.size + 1), np.int64)
-    above[:, :-1] = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1]
-    trials = int(above[0, 0])
-    if isinstance(grid, FineGrid):
-        index, threshold = _choose(grid, above, request.values)
-    else:
-        threshold = request.values
-        index = np.searchsorted(np.unique(threshold), threshold) + 1
-    alarms, detections = above[:, index]
-    events = alarms, detections, trials - detections
-    return request.answer(
-        method,
-        threshold,
-        (events[0] / trials, events[1] / trials, events[2] / trials),
-        [clopper_pearson(count, trials) for count in events],
-        trials=trials,
-        seed=seed,
+def _rates(events: NDArray[Any], trials: int) -> Floats:
+    """Rows low, estimate and high of a binomial rate: Clopper and Pearson's 95% interval."""
+    low = betaincinv(np.where(events > 0, events, 1), trials - events + 1, 0.025)
+    high = betainccinv(events + 1, np.where(events < trials, trials - events, 1), 0.025)
+    return np.stack(
+        [np.where(events > 0, low, 0), events / trials, np.where(events < trials, high, 1)]
     )
 
 
-def warn_if_unresolved(request: Request, result: Performance, trials: int) -> None:
+def _choose(
+    alarms: Floats, occupied: Any, pfa: Floats, edge: Callable[[Ints], Floats]
+) -> tuple[Ints, Floats]:
+    """For each rate, the lowest edge that keeps to it, and a threshold with the same counts.
+
+    `alarms` is the rate above each edge, and `occupied` tells the bins above them that S took.
+    """
+    index = np.minimum(np.searchsorted(-alarms, -pfa), alarms.size - 1)
+    # Move to the middle of the empty bins that follow, away from any value that S took.
+    taken = np.r_[np.flatnonzero(occupied), -1]
+    last = np.maximum(taken[np.searchsorted(taken[:-1], index)], index)
+    return index, (edge(index) + edge(last)) / 2
+
+
+def _above(counts: NDArray[Any]) -> NDArray[Any]:
+    """The sums from each bin on."""
+    return np.cumsum(counts[..., ::-1], axis=-1)[..., ::-1]
+
+
+def _counted(grid: Grid, counts: Ints, trials: int, request: Request) -> list[Floats]:
+    """The thresholds, and the `_rates` of false alarms, detections and misses."""
+    above = np.pad(_above(counts)[:, 1:], ((0, 0), (0, 1)))
+    if isinstance(grid, FineGrid):
+        occupied = counts[:, 1:].any(axis=0)
+        index, threshold = _choose(
+            above[0] / trials, occupied, request.values, lambda i: grid.edge(i + 1)
+        )
+        threshold[index == grid.size - 1] = np.inf
+    else:
+        threshold = request.values
+        index = np.searchsorted(np.unique(threshold), threshold)
+    alarms, detections = above[:, index]
+    return [threshold, *(_rates(k, trials) for k in (alarms, detections, trials - detections))]
+
+
+def _weighed(
+    grid: WeightedGrid, sums: Floats, trials: int, request: Request, point: int
+) -> list[Floats]:
+    """`_counted`, for one point of importance sampling."""
+    edges, sides, scales = grid.edges[point], grid.sides[point], grid.scales[point]
+    tails = [
+        (_above(own)[:, 1:] if side > 0 else np.cumsum(own, axis=1)[:, :-1]) / WEIGHT_PARTS
+        for own, side in zip(sums, sides, strict=True)
+    ]
+    index, threshold = np.zeros(1, np.int64), request.values[[point]]
+    if request.by_pfa:
+        near = tails[0][0] / trials * scales[0]
+        occupied = sums[:, 0, 1:].any(axis=0)
+        index, threshold = _choose(
+            near if sides[0] > 0 else 1 - near, occupied, threshold, edges.take
+        )
+    rates = []
+    for tail, side, scale in zip(tails, sides, scales, strict=True):
+        total, squares = tail[:, index]
+        # A binomial count of hits of this one weight has the same mean and variance.
+        weight = np.where(squares > 0, squares / np.maximum(total, 1e-300), 1)
+        weight = np.maximum(weight, total / trials)
+        near = _rates(np.minimum(total / weight, trials), trials) * weight
+        near[1] = total / trials
+        near = np.minimum(np.sort(near, axis=0) * scale, 1)
+        rates.append((near, 1 - near[::-1])[::side])
+    return [threshold, rates[0][0], *rates[1]]
+
+
+def estimate(tally: Tally, request: Request, method: str, seed: int) -> Performance:
+    """Answer `request` from a tally."""
+    grid, trials = tally.grid, tally.end - tally.start
+    if isinstance(grid, WeightedGrid):
+        points = [_weighed(grid, sums, trials, request, i) for i, sums in enumerate(tally.counts)]
+        threshold, pfa, pd, pmiss = map(np.hstack, zip(*points, strict=True))
+    else:
+        threshold, pfa, pd, pmiss = _counted(grid, tally.counts, trials, request)
+    intervals = [(rates[0], rates[2]) for rates in (pfa, pd, pmiss)]
+    return request.answer(
+        method, threshold, (pfa[1], pd[1], pmiss[1]), intervals, trials=trials, seed=seed
+    )
+
+
+def looseness(result: Performance) -> float:
+    """The furthest that an interval of pfa or pd reaches from its estimate, as a share of that."""
+    rates = np.ravel([result.pfa, result.pd])
+    intervals = np.array([result.pfa_interval, result.pd_interval])
+    low, high = intervals[:, 0].ravel(), intervals[:, 1].ravel()
+    with np.errstate(divide="ignore", over="ignore"):
+        return float(np.max(np.maximum(high - rates, np.maximum(rates - low, 1e-320)) / rates))
+
+
+def warn_if_unresolved(request: Request, result: Performance) -> None:
     """Warn where a continuous statistic is too concentrated for the histogram to hit a Pfa."""
-    wanted, reached = request.values, np.ravel(result.pfa)
+    wanted, reached, trials = request.values, np.ravel(result.pfa), result.trials or 1
     if request.by_pfa:
         allowed = np.maximum(0.005 * wanted, np.sqrt(wanted * (1 - wanted) / trials))
         missed = np.flatnonzero(wanted - reached > allowed + 1 / trials)
@@ -72,5 +142,5 @@ def warn_if_few_trials(request: Request, trials: int) -> None:
         warn(
             f"trials={trials:,} gives only about {least * trials:.2g} false alarms at "
             f"pfa={least:g}, too few to place the threshold; raise trials to "
-            f"{_MIN_FALSE_ALARMS / least:.2g} or more"
+            f"{_MIN_FALSE_ALARMS / least:.2g} or more, or use the importance or the exact method"
         )

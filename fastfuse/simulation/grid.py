@@ -9,6 +9,9 @@ from fastfuse.model.checks import Floats, Ints
 from fastfuse.model.ragged import starts
 from fastfuse.model.statistic import TIE
 
+# Scaled weights are counted in whole parts of this many. Their sums are then exact, in any order.
+WEIGHT_PARTS = 2.0**20
+
 _CELL_KEYS = 1 << 16
 _MAX_BINS = 1 << 18
 # The shares of H0 at which the pilot is read. Down to 0.1, each step is a seventh of the tail;
@@ -17,7 +20,7 @@ _TAILS = np.r_[0.998, 0.98, 0.94, 0.86 ** np.arange(1, 16), 0.1 / 2 ** np.arange
 # Bins to a step. 256 keep a bin under 0.3% of the tail, and 1024 do so at a square-root pole.
 _DISCRETE_BINS, _CONTINUOUS_BINS = 256, 1024
 # The centre is off the median by this irrational share of the scale, so no edge meets a lattice.
-_ASKEW = (3 - 5**0.5) / 2
+ASKEW = (3 - 5**0.5) / 2
 
 
 @dataclass(frozen=True)
@@ -27,9 +30,9 @@ class ThresholdGrid:
     thresholds: Floats
 
     @property
-    def size(self) -> int:
-        """The number of bins."""
-        return self.thresholds.size + 1
+    def shape(self) -> tuple[int, ...]:
+        """Of the counts: [hypothesis, bin]."""
+        return 2, self.thresholds.size + 1
 
     def native(self) -> Bins:
         """The layout for the kernels."""
@@ -64,7 +67,7 @@ class FineGrid:
         rounding = TIE * max(abs(pilot[0]), abs(pilot[-1]))
         median = pilot[pilot.size // 2]
         unit = max(np.std(pilot - median) / 4, 1e-8 * span, 1e4 * rounding) or 1.0
-        center = median + _ASKEW * unit
+        center = median + ASKEW * unit
         edges = center + unit * _offset(np.arange(CELLS + 1) * _CELL_KEYS)
         low, high = edges[:-1], edges[1:]
 
@@ -92,6 +95,11 @@ class FineGrid:
         """The number of bins."""
         return int(self.cell_bins.sum())
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the counts: [hypothesis, bin]."""
+        return 2, self.size
+
     def native(self) -> Bins:
         """The layout for the kernels."""
         return Bins(cell_bins=self.cell_bins, center=self.center, scale=1 / self.unit)
@@ -104,4 +112,25 @@ class FineGrid:
         return self.center + self.unit * _offset(cell * _CELL_KEYS + within)
 
 
+@dataclass(frozen=True)
+class WeightedGrid:
+    """For each operating point, a `ThresholdGrid` that sums importance weights and their squares.
+
+    Attributes:
+        edges: [point, edge].
+        sides: [point, hypothesis]: 1 where the upper tail is weighed, −1 where the lower is.
+        scales: [point, hypothesis]: what the weights are divided by.
+    """
+
+    edges: Floats
+    sides: Ints
+    scales: Floats
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the sums: [point, hypothesis, power − 1, bin]."""
+        return len(self.edges), 2, 2, self.edges.shape[1] + 1
+
+
 Grid = ThresholdGrid | FineGrid
+AnyGrid = Grid | WeightedGrid

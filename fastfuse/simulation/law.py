@@ -28,10 +28,12 @@ class Law:
     block: int
 
     @classmethod
-    def of(cls, statistic: Statistic, hypothesis: int, waveform: bool = False) -> "Law":
+    def of(
+        cls, statistic: Statistic, hypothesis: int, waveform: bool = False, tabled: bool = True
+    ) -> "Law":
         """Tables where they pay, drawn energies elsewhere; or every sample, for `waveform`."""
         tables, drawn = Tables.of([]), statistic.active
-        if statistic.discrete and not waveform:
+        if statistic.discrete and tabled and not waveform:
             tables, drawn = tabulate(statistic, hypothesis)
         reporting, centers = statistic.reporting, statistic.centers
         columns = [statistic.unit, statistic.noncentrality[hypothesis]]

@@ -4,21 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastfuse._ext.sampler import MAX_BLOCK, Sampler, Stop, Stream
-from fastfuse.kernels.machine import simd_path
+from fastfuse._ext.sampler import MAX_BLOCK, Sampler, Stop
 from fastfuse.model.checks import Floats, Ints
 from fastfuse.model.performance import Request
 from fastfuse.model.statistic import Statistic
 from fastfuse.simulation.grid import FineGrid, Grid, ThresholdGrid
 from fastfuse.simulation.law import Law
+from fastfuse.simulation.streams import pilot_stream, stream
 
-_PILOT_FAMILY = 2  # the families 0 and 1 are the hypotheses
+
+def pilot_trials(law: Law) -> int:
+    """About a millisecond's worth."""
+    return int(np.clip((1 << 18) // law.draws, MAX_BLOCK, 1 << 16))
 
 
 def _pilot(law: Law) -> Floats:
-    """H0 trials from a fixed stream, about a millisecond's worth."""
-    values = np.empty(np.clip((1 << 18) // law.draws, MAX_BLOCK, 1 << 16))
-    Sampler(law).draw(Stream(simd_path(), (0, 0), _PILOT_FAMILY), 0, values, Stop())
+    values = np.empty(pilot_trials(law))
+    Sampler(law).draw(pilot_stream(), 0, values, Stop())
     return values
 
 
@@ -45,13 +47,17 @@ class Plan:
         """Trials that share a random stream. A range that splits a block draws all of it."""
         return self.laws[0].block
 
+    @property
+    def draws(self) -> int:
+        """The cost of a trial of each hypothesis, in units of about a nanosecond."""
+        return sum(law.draws for law in self.laws)
+
     def count(self, seed: int, start: int, end: int, stop: Stop) -> Ints:
-        """The histograms, one a hypothesis, of the trials from `start` to `end`."""
-        key = np.random.SeedSequence(seed).generate_state(2, np.uint64).tolist()
-        counts = np.zeros((2, self.grid.size), np.int64)
-        bins = self.grid.native()
+        """The histograms, one a hypothesis, of the trials from `start` to `end`.
+
+        They are unfinished once `stop` is set.
+        """
+        counts, bins = np.zeros(self.grid.shape, np.int64), self.grid.native()
         for hypothesis, law in enumerate(self.laws):
-            stream = Stream(simd_path(), key, hypothesis)
-            if not Sampler(law).count(stream, start, end, bins, counts[hypothesis], stop):
-                raise InterruptedError("the run was stopped")
+            Sampler(law).count(stream(seed, hypothesis), start, end, bins, counts[hypothesis], stop)
         return counts

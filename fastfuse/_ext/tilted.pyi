@@ -1,0 +1,9 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from fastfuse.model.checks import Floats
+from fastfuse.simulation.proposal import Proposal
+
+class Tilted:
+    def __init__(self, proposal: Proposal) -> None: ...
+    def draw(self, bits: NDArray[np.uint64]) -> Floats: ...

@@ -1,0 +1,182 @@
+"""The least signal, and the least time, that a detector needs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from fastfuse.analysis.exact import DEFAULT_RTOL, Exact, warn_if_loose
+from fastfuse.model import checks
+from fastfuse.model.changes import following, with_mean_snr
+from fastfuse.model.checks import InputError
+from fastfuse.model.network import MAX_SAMPLES, MAX_SNR_DB, Network, check_network, known_snr
+from fastfuse.model.performance import DEFAULT_PFA, Performance, Request
+from fastfuse.model.quantizers import Quantizer, Reporting
+from fastfuse.model.record import Record
+from fastfuse.model.statistic import Statistic
+
+_STEPS_PER_DB = 1000
+_LEAST_DB = -200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Requirement(Record):
+    """A detector that just reaches a target.
+
+    Attributes:
+        snr_db, samples: The mean SNR (the mean of the linear ones, in dB) and N of `network`.
+        performance: Exact.
+    """
+
+    snr_db: float
+    samples: int
+    network: Network
+    quantizer: Quantizer
+    performance: Performance
+
+
+def check_rates(pd: float, pfa: float) -> tuple[float, Request]:
+    """A Pd that takes some signal to reach, and the request for its Pfa."""
+    pd, pfa = checks.probability("pd", pd), checks.probability("pfa", pfa)
+    if pd <= pfa:
+        raise InputError(f"pd must be above pfa, which a guess reaches; got {pd:g} and {pfa:g}")
+    return pd, Request.of(pfa, None)
+
+
+def margin(result: Performance, pd: float) -> float:
+    """How far a result is beyond `pd`, in the deviations of a Gaussian. Negative if it is short."""
+    reached = ndtri(result.pd) if result.pd < 0.5 else -ndtri(result.pmiss)
+    distance = float(np.clip(abs(reached - ndtri(pd)), 1e-12, 10))
+    return distance if result.pd >= pd else -distance
+
+
+def least_index(excess: Callable[[int], float], start: int, step: int, limits: range) -> int | None:
+    """An index whose excess is positive, just after one whose excess is not, if there is one."""
+    low = high = start
+    while excess(high) < 0:
+        if high == limits[-1]:
+            return None
+        low, high, step = high, min(high + step, limits[-1]), 2 * step
+    while excess(low) > 0:
+        if low == limits[0]:
+            return low
+        low, high, step = max(low - step, limits[0]), low, 2 * step
+    # The Illinois rule: interpolate, and halve the weight of an end that stays.
+    below, above, moved = -excess(low), excess(high), 0
+    while high - low > 1:
+        index = min(max(low + round((high - low) * below / (below + above)), low + 1), high - 1)
+        if (found := excess(index)) > 0:
+            high, above, below, moved = index, found, below / (2 if moved > 0 else 1), 1
+        else:
+            low, below, above, moved = index, -found, above / (2 if moved < 0 else 1), -1
+    return high
+
+
+class _Search:
+    """Among the detectors that `build` makes of whole numbers."""
+
+    def __init__(
+        self,
+        build: Callable[[int], tuple[Network, Quantizer]],
+        rule: str,
+        pd: float,
+        pfa: float,
+        threads: int | None,
+    ) -> None:
+        self.pd, request = check_rates(pd, pfa)
+        self.build, self.rule, self.best = build, rule, 0.0
+        self.performance = cache(
+            lambda index: Exact(self._statistic(index), threads=threads).performance(request)
+        )
+
+    def _statistic(self, index: int) -> Statistic:
+        net, quantizer = self.build(index)
+        return Statistic(net, self.rule, quantizer)
+
+    def _excess(self, index: int) -> float:
+        self.best = max(self.best, self.performance(index).pd)
+        return margin(self.performance(index), self.pd)
+
+    def least(self, start: int, step: int, limits: range, name: str) -> Requirement:
+        index = least_index(self._excess, min(max(start, limits[0]), limits[-1]), step, limits)
+        if index is None:
+            raise InputError(
+                f"pd={self.pd:g} is out of reach at any {name}: the most found is {self.best:.4g}. "
+                "Give the quantizer more bits or another range, or raise pfa"
+            )
+        self._statistic(index).warn_if_saturated()
+        warn_if_loose(DEFAULT_RTOL, self.performance(index))
+        net, quantizer = self.build(index)
+        snr_db = 10 * math.log10(known_snr(net, name).mean())
+        return Requirement(snr_db, net.samples, net, quantizer, self.performance(index))
+
+
+def _needed_deflection(pd: float, pfa: float) -> float:
+    """N·Σξ²/2 that Gaussian energies would need: where a search starts."""
+    pd, request = check_rates(pd, pfa)
+    return max(float(ndtri(pd) - ndtri(request.values[0])) ** 2, 1e-30)
+
+
+def least_snr(
+    net: Network,
+    rule: str = "optimal",
+    quantizer: Quantizer = None,
+    pfa: float = DEFAULT_PFA,
+    *,
+    pd: float,
+    threads: int | None = None,
+) -> Requirement:
+    """The least mean SNR, to 0.001 dB, at which the exact Pd reaches `pd`.
+
+    The noise stays, and the SNRs keep their ratios. A network without SNRs gets equal ones.
+
+    >>> round(least_snr(Network(noise_var=1, sensors=4), "linear", pfa=1e-3, pd=0.9).snr_db, 1)
+    1.4
+    """
+    check_network(net)
+    shape = known_snr(with_mean_snr(net, 0), "least_snr")
+    start = 5 * math.log10(2 * _needed_deflection(pd, pfa) / (net.samples * shape @ shape))
+    highest = MAX_SNR_DB - 10 * math.log10(shape.max()) - 0.01
+    search = _Search(
+        lambda index: (with_mean_snr(net, index / _STEPS_PER_DB), quantizer), rule, pd, pfa, threads
+    )
+    limits = range(_LEAST_DB * _STEPS_PER_DB, int(highest * _STEPS_PER_DB))
+    return search.least(round(start * _STEPS_PER_DB), _STEPS_PER_DB, limits, "SNR")
+
+
+def least_samples(
+    net: Network,
+    rule: str = "optimal",
+    quantizer: Quantizer = None,
+    pfa: float = DEFAULT_PFA,
+    *,
+    pd: float,
+    follow_range: bool = True,
+    threads: int | None = None,
+) -> Requirement:
+    """The least N at which the exact Pd reaches `pd`.
+
+    `quantizer` is the one for `net.samples`. With `follow_range`, its edges stay as many standard
+    deviations from the mean noise energy as they are there.
+
+    >>> least_samples(Network(noise_var=1, snr_db=-10, sensors=4), "linear", pd=0.9).samples
+    361
+    """
+    check_network(net)
+    Reporting.of(quantizer, net.sensors)
+    snr = known_snr(net, "least_samples")
+    if not snr.any():
+        raise InputError("snr is 0 at every sensor, so no number of samples detects the signal")
+    start = int(min(2 * _needed_deflection(pd, pfa) / max(float(snr @ snr), 1e-100), MAX_SAMPLES))
+
+    def build(samples: int) -> tuple[Network, Quantizer]:
+        moved = following(quantizer, net, samples) if follow_range else quantizer
+        return net.replace(samples=samples), moved
+
+    # A range that stays suits only an N near its own, so the search starts there.
+    start = start if follow_range or quantizer is None else net.samples
+    search = _Search(build, rule, pd, pfa, threads)
+    return search.least(start, start // 3 + 1, range(1, MAX_SAMPLES + 1), "number of samples")

@@ -1,0 +1,32 @@
+"""`fastfuse merge`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from fastfuse.cli import options, simulate, sweep
+from fastfuse.cli.output import Output
+from fastfuse.io.scenario import Scenario
+from fastfuse.model.description import make_quantizer
+from fastfuse.model.network import Network
+from fastfuse.simulation.merge import merge as merge_parts
+
+
+def merge(
+    parts: Annotated[
+        list[Path], Argument(metavar="PART...", help="Every part, or one checkpoint.")
+    ],
+    json: options.Json = False,
+    out: options.Out = None,
+    plot: options.Plot = None,
+) -> None:
+    """Add up the parts of a sharded run, and show what the whole run would have."""
+    output = Output(json, out, plot, parts)
+    header, outcomes = merge_parts(parts)
+    tables = {name: table for name, table in header.scenario.items() if name != "sweep"}
+    if header.command == "sweep":
+        sweep.show(output, tables, outcomes)
+    else:
+        quantizer = make_quantizer(tables.get("quantizer", {}))
+        simulate.show(output, Scenario(Network(**tables["network"]), quantizer), outcomes)

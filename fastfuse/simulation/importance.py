@@ -1,0 +1,106 @@
+"""Importance sampling: each operating point draws from laws that make its tails likely."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastfuse._ext.sampler import Stop, Stream
+from fastfuse._ext.tilted import Tilted
+from fastfuse.model.checks import Floats
+from fastfuse.model.performance import Request
+from fastfuse.model.statistic import TIE, Statistic
+from fastfuse.simulation.grid import ASKEW, WEIGHT_PARTS, WeightedGrid
+from fastfuse.simulation.proposal import Proposal, Tilter
+from fastfuse.simulation.streams import blocks, cached_block, pilot_stream, stream
+
+_PILOTS = 1 << 11, 1 << 11, 1 << 11, 1 << 13  # trials in each round of the search for a level
+_WINDOW, _EDGES = 3.0, 4096  # thresholds are sought from 3·pfa to pfa/3, in steps of 0.05%
+_DRAW_COST = 32
+
+
+def _trials(proposal: Proposal, source: Stream, start: int, end: int) -> Iterator[Floats]:
+    """Rows of side·S and its log weight, a block at a time."""
+    sampler, sensors = Tilted(proposal), proposal.first.size
+    size = cached_block(sensors)
+    for block, part in blocks(start, end, size):
+        bits = source.words(block, 4 * sensors * size).view(np.uint64)
+        yield sampler.draw(bits.reshape(sensors, size, 2))[:, part]
+
+
+def _gap(pilot: Floats, chance: float) -> tuple[float, float]:
+    """The value at which a pilot's tail passes `chance`, and the next greater one if it has any."""
+    values, log_weights = pilot[:, np.argsort(-pilot[0], kind="stable")]
+    tail = np.cumsum(np.exp(np.minimum(log_weights, 100))) / values.size
+    value = values[min(int(np.searchsorted(tail, chance)), values.size - 1)]
+    greater = values[values > value + TIE * np.abs(values).max()]
+    return value, greater[-1] if greater.size else value
+
+
+def _seek(tilter: Tilter, pfa: float) -> tuple[Proposal, float, Floats]:
+    """A proposal for a rate, its threshold roughly, and edges on both sides of that."""
+    side, chance = (1, pfa) if pfa <= 0.5 else (-1, 1 - pfa)
+    level = tilter.guess(side, chance)
+    for trials in _PILOTS:
+        pilot = np.hstack([*_trials(tilter.proposal(side, level), pilot_stream(), 0, trials)])
+        level = sum(_gap(pilot, chance)) / 2
+    low, high = _gap(pilot, _WINDOW * chance)[0], _gap(pilot, chance / _WINDOW)[1]
+    step = max((high - low) / (_EDGES - 4), 1e4 * TIE * abs(high), 1e-300)
+    edges = low + step * (np.arange(_EDGES) - 1 - ASKEW)
+    return tilter.proposal(side, level), side * level, np.sort(side * edges)
+
+
+def _towards(tilter: Tilter, threshold: float) -> Proposal:
+    side = 1 if threshold >= tilter.mean else -1
+    return tilter.proposal(side, side * threshold)
+
+
+@dataclass(frozen=True)
+class ImportancePlan:
+    """A `Plan` with a proposal for each operating point and hypothesis."""
+
+    proposals: list[tuple[Proposal, Proposal]]
+    grid: WeightedGrid
+
+    @classmethod
+    def of(cls, statistic: Statistic, request: Request) -> "ImportancePlan":
+        """Plan from the scenario alone. No point's plan depends on another's."""
+        proposals, edges = [], []
+        for value in request.values.tolist():
+            if request.by_pfa:
+                null, threshold, window = _seek(Tilter(statistic, 0), value)
+            else:
+                threshold, window = value, statistic.untied(np.array([value]))
+                null = _towards(Tilter(statistic, 0), threshold)
+            proposals.append((null, _towards(Tilter(statistic, 1), threshold)))
+            edges.append(window)
+        sides = np.array([[each.side for each in pair] for pair in proposals])
+        scales = np.array([[each.bound for each in pair] for pair in proposals])
+        return cls(proposals, WeightedGrid(np.array(edges), sides, scales))
+
+    @property
+    def block(self) -> int:
+        """As for `Plan`."""
+        return cached_block(self.proposals[0][0].first.size)
+
+    @property
+    def draws(self) -> int:
+        """As for `Plan`."""
+        return _DRAW_COST * sum(each.first.size + 2 for pair in self.proposals for each in pair)
+
+    def count(self, seed: int, start: int, end: int, stop: Stop) -> Floats:
+        """The sums of `WeightedGrid`, which are whole numbers."""
+        sums = np.zeros(self.grid.shape)
+        for point, hypothesis in np.ndindex(self.grid.sides.shape):
+            proposal, edges = self.proposals[point][hypothesis], self.grid.edges[point]
+            log_scale = np.log(self.grid.scales[point, hypothesis])
+            unweighed = 0 if self.grid.sides[point, hypothesis] > 0 else edges.size
+            for values, log_weights in _trials(proposal, stream(seed, hypothesis), start, end):
+                if stop.is_set():
+                    return sums
+                bins = np.searchsorted(edges, proposal.side * values)
+                weights = np.exp(np.minimum(log_weights - log_scale, 300)) * (bins != unweighed)
+                for row, powers in enumerate((weights, weights * weights)):
+                    parts = np.rint(powers * WEIGHT_PARTS)
+                    sums[point, hypothesis, row] += np.bincount(bins, parts, edges.size + 1)
+        return sums

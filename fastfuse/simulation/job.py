@@ -1,0 +1,85 @@
+"""One detector to evaluate, by any method."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from fastfuse.analysis.exact import Exact
+from fastfuse.analysis.gaussian import gaussian
+from fastfuse.model.checks import Floats, InputError
+from fastfuse.model.network import Network
+from fastfuse.model.performance import Performance, Request
+from fastfuse.model.quantizers import Quantizer
+from fastfuse.model.statistic import Statistic
+from fastfuse.simulation.importance import ImportancePlan
+from fastfuse.simulation.plan import Plan
+
+if TYPE_CHECKING:
+    from fastfuse.simulation.custom import CustomPlan
+
+METHODS = ["auto", "waveform", "importance"]
+
+AnyRule = str | Callable[[Floats], float]
+AnyPlan: TypeAlias = "Plan | ImportancePlan | CustomPlan"
+
+
+def rule_name(rule: AnyRule) -> str:
+    """What to call a rule in a table."""
+    return getattr(rule, "__name__", str(rule))
+
+
+@dataclass(frozen=True)
+class Job:
+    """`point` is what tells this job from the others of its study, the rule included."""
+
+    net: Network
+    rule: AnyRule
+    quantizer: Quantizer
+    request: Request
+    method: str
+    point: dict[str, Any]
+
+    def statistic(self) -> Statistic:
+        """Check the job. For a user's rule, the terms are the reports."""
+        if not callable(self.rule):
+            return Statistic(self.net, self.rule, self.quantizer)
+        if self.method not in ("auto", "waveform"):
+            raise InputError(
+                f"method {self.method!r} needs a named rule; simulate the function "
+                f"{rule_name(self.rule)!r} with method 'auto'"
+            )
+        return Statistic(self.net, "linear-equal", self.quantizer)
+
+    def _custom_plan(self, rule: Callable[[Floats], float]) -> "CustomPlan":
+        from fastfuse.simulation.custom import CustomPlan, compile_rule
+
+        waveform = self.method == "waveform"
+        return CustomPlan.of(compile_rule(rule), self.statistic(), self.request, waveform)
+
+    def plan(self) -> AnyPlan:
+        """How to simulate it."""
+        if callable(self.rule):
+            return self._custom_plan(self.rule)
+        statistic = self.statistic()
+        if self.method == "importance" and statistic.active.size:
+            return ImportancePlan.of(statistic, self.request)
+        return Plan.of(statistic, self.request, self.method == "waveform")
+
+    def analyze(self, rtol: float, threads: int = 1) -> Performance:
+        """Its result by the exact or the Gaussian method, without warnings."""
+        if self.method == "gaussian":
+            return gaussian(self.net, str(self.rule), self.quantizer, self.request)
+        return Exact(self.statistic(), rtol, threads).performance(self.request)
+
+    def key(self, rtol: float | None) -> str:
+        """All that stored work on this job depends on, beside its study's header."""
+        parts = dict(self.point)
+        # One histogram of plain trials answers every Pfa.
+        if not (self.request.by_pfa and self.method in ("auto", "waveform")):
+            parts |= {name: v.tolist() for name, v in self.request.arguments.items()}
+        if self.method == "exact":
+            parts["rtol"] = rtol
+        if callable(self.rule):
+            parts["fingerprint"] = self._custom_plan(self.rule).fingerprint()
+        return json.dumps(parts, sort_keys=True)

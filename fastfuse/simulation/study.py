@@ -1,0 +1,193 @@
+"""Runs a list of jobs, or one shard of it, on workers and with a checkpoint."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from fastfuse.analysis.exact import DEFAULT_RTOL, warn_if_loose
+from fastfuse.files import check_target
+from fastfuse.model import checks
+from fastfuse.model.checks import InputError
+from fastfuse.model.description import plain
+from fastfuse.model.performance import Performance, Request
+from fastfuse.model.seeds import Rng, seed_of
+from fastfuse.simulation import stored
+from fastfuse.simulation.checkpoint import Checkpoint
+from fastfuse.simulation.estimate import (
+    Tally,
+    estimate,
+    looseness,
+    warn_if_few_trials,
+    warn_if_unresolved,
+)
+from fastfuse.simulation.job import METHODS, Job
+from fastfuse.simulation.progress import Progress, reporter
+from fastfuse.simulation.run import Run
+from fastfuse.simulation.stored import Header
+from fastfuse.simulation.streams import STREAM_VERSION
+from fastfuse.simulation.workers import Task, Workers, open_workers
+
+DEFAULT_TRIALS = 1_000_000
+MAX_TRIALS = 10**15  # counts stay exact in a double
+
+FilePath = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `simulate` that say how to run, and the shard (index, count) to run."""
+
+    trials: float = DEFAULT_TRIALS
+    rng: Rng = None
+    rtol: float | None = None
+    threads: int | None = None
+    executor: Any = None
+    checkpoint: FilePath | None = None
+    progress: Progress = False
+    shard: tuple[int, int] = (0, 1)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A job's result. A sweep's outcomes drop their tallies, which are large."""
+
+    point: dict[str, Any]
+    request: Request
+    performance: Performance
+    tally: Tally | None = None
+
+
+def share(header: Header, shard: int) -> range:
+    """The trials of a shard."""
+    trials, count = header.trials or 0, header.shard[1]
+    return range(trials * shard // count, trials * (shard + 1) // count)
+
+
+def _open(header: Header, jobs: list[Job], settings: Settings, rtol: float | None) -> Checkpoint:
+    if settings.checkpoint is None:
+        return Checkpoint(None, header, [])
+    if not isinstance(settings.checkpoint, str | os.PathLike):
+        raise InputError(f"checkpoint must be a path; got {checks.show(settings.checkpoint)}")
+    path = Path(settings.checkpoint)
+    check_target("checkpoint", path)
+    # An empty file, as `mktemp` leaves, holds nothing to lose.
+    found = stored.read(path) if path.exists() and path.stat().st_size else None
+    if found and settings.rng is None and None not in (header.seed, found[0].seed):
+        header = replace(header, seed=found[0].seed)
+    entries = [
+        {"key": job.key(rtol), "point": job.point, "request": plain(job.request.arguments)}
+        for job in jobs
+    ]
+    checkpoint = Checkpoint(path, header, entries)
+    if found:
+        checkpoint.resume(*found)
+    return checkpoint
+
+
+class Study:
+    """Jobs of one method on one scenario. All are checked before any is begun."""
+
+    def __init__(
+        self, command: str, scenario: dict[str, Any], jobs: list[Job], settings: Settings
+    ) -> None:
+        self.jobs, self.settings, self.method = jobs, settings, jobs[0].method
+        self.rtol = (
+            None if settings.rtol is None else checks.number("rtol", settings.rtol, 1e-12, 1)
+        )
+        self.simulated = self.method in METHODS
+        header = Header(command, plain(scenario), self.method, None, None, None, [*settings.shard])
+        if self.simulated:
+            trials = checks.whole("trials", settings.trials, settings.shard[1], MAX_TRIALS)
+            header = replace(
+                header, seed=seed_of(settings.rng), stream=STREAM_VERSION, trials=trials
+            )
+            if settings.shard[1] > 1 and (settings.rng is None or self.rtol):
+                raise InputError("a shard needs a seed, the same for all, and cannot stop by rtol")
+        self._smooth = [self._check(job, header.trials) for job in jobs]
+        self._checkpoint = _open(header, jobs, settings, self.rtol)
+        self.header = self._checkpoint.header
+        self._outcomes: dict[int, Outcome] = {}
+
+    def _check(self, job: Job, trials: int | None) -> bool:
+        """Whether the job's histogram should be able to hit any Pfa."""
+        statistic = job.statistic()
+        if self.method != "gaussian":
+            statistic.warn_if_saturated()
+        if trials is None or self.method == "importance":
+            return False
+        warn_if_few_trials(job.request, trials)
+        return not (statistic.discrete or callable(job.rule)) and self.settings.shard[1] == 1
+
+    def _analysis(self, index: int, advance: Callable[[int], None]) -> Iterator[Task]:
+        job, rtol = self.jobs[index], self.rtol or DEFAULT_RTOL
+
+        def take(result: Performance) -> None:
+            self._checkpoint.put(index, result)
+            self._outcomes[index] = Outcome(job.point, job.request, result)
+            warn_if_loose(rtol, result)
+            advance(1)
+
+        if isinstance(found := self._checkpoint.get(index), Performance):
+            take(found)
+        else:
+            yield Task(Job.analyze, (job, rtol), take)
+
+    def _simulation(
+        self, index: int, workers: Workers, advance: Callable[[int], None]
+    ) -> Iterator[Task]:
+        job, seed, rtol = self.jobs[index], self.header.seed or 0, self.rtol
+        trials = share(self.header, self.header.shard[0])
+        answer = partial(estimate, request=job.request, method=self.method, seed=seed)
+        reported = trials.start
+
+        def report(tally: Tally, last: bool) -> None:
+            nonlocal reported
+            self._checkpoint.put(index, tally)
+            done = trials.stop if last else tally.end
+            advance(done - reported)
+            reported = done
+            if last:
+                kept = tally if self.header.command == "simulate" else None
+                self._outcomes[index] = Outcome(job.point, job.request, answer(tally), kept)
+
+        found = self._checkpoint.get(index)
+        enough = (lambda tally: looseness(answer(tally)) <= rtol) if rtol else None
+        run = Run(trials, found if isinstance(found, Tally) else None, enough, report)
+        if not run.finished:
+            yield from run.tasks(job.plan(), seed, workers)
+
+    def run(self) -> list[Outcome]:
+        """The shard's outcomes: its part of every simulation, or its turns of the analyses."""
+        settings, (shard, count) = self.settings, self.header.shard
+        own = range(len(self.jobs)) if self.simulated else range(shard, len(self.jobs), count)
+        total = len(own) * (len(share(self.header, shard)) if self.simulated else 1)
+        with (
+            open_workers(settings.executor, settings.threads) as workers,
+            reporter(settings.progress, total, self.header.command) as advance,
+            self._checkpoint.saving(),
+        ):
+            workers.run(
+                task
+                for i in own
+                for task in (
+                    self._simulation(i, workers, advance)
+                    if self.simulated
+                    else self._analysis(i, advance)
+                )
+            )
+        for index in own:
+            self._review(index)
+        return [self._outcomes[index] for index in own]
+
+    def _review(self, index: int) -> None:
+        outcome = self._outcomes[index]
+        if self._smooth[index]:
+            warn_if_unresolved(outcome.request, outcome.performance)
+        if self.simulated and self.rtol and (reached := looseness(outcome.performance)) > self.rtol:
+            checks.warn(
+                f"rtol={self.rtol:g} was not reached within trials={self.header.trials:,}: an "
+                f"interval is still ±{reached:.2g} of its rate. Raise trials, or change the method"
+            )
