@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-NATIVE := $(shell find ext -type f) setup.py
+NATIVE := $(shell find ext -type f) fastfuse/capi.pxd setup.py
 
 .PHONY: demo test lint bench clean
 
@@ -14,14 +14,14 @@ test: $(VENV)/has-test
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(wildcard ext/*/*.pyx ext/*/*.pxd)
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(wildcard ext/*/*.pyx ext/*/*.pxd fastfuse/*.pxd examples/*.pyx)
 	$(BIN)/mypy
 
 bench: $(VENV)/has-bench
 	$(BIN)/pytest bench --benchmark-quiet $(ARGS)
 
 clean:
-	rm -rf build dist *.egg-info fastfuse/_ext/*.so $(VENV)/built
+	rm -rf build dist *.egg-info fastfuse/*.so fastfuse/_ext/*.so $(VENV)/built
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

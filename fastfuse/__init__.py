@@ -1,12 +1,16 @@
 """Fast, true detection performance of quantized sensor fusion.
 
-The names listed here are the public interface. The subpackages are private.
+The names listed here are the public interface. The submodules are private.
 """
+
+from pathlib import Path as _Path
 
 from fastfuse.allocation.allocate import Allocation, allocate
 from fastfuse.allocation.design import Design, design
 from fastfuse.analysis.api import analyze
 from fastfuse.analysis.inverse import Requirement, least_samples, least_snr
+from fastfuse.detection.calibration import calibrate
+from fastfuse.detection.detector import Detector
 from fastfuse.io.scenario import Scenario, load_scenario
 from fastfuse.kernels.api import digitize, energy, fuse, quantize
 from fastfuse.model import rules as _rules
@@ -27,6 +31,7 @@ __all__ = [
     "AdditiveNoise",
     "Allocation",
     "Design",
+    "Detector",
     "FastfuseWarning",
     "InputError",
     "Network",
@@ -37,11 +42,13 @@ __all__ = [
     "UniformQuantizer",
     "allocate",
     "analyze",
+    "calibrate",
     "design",
     "digitize",
     "energy",
     "fuse",
     "fusion_weights",
+    "get_include",
     "least_samples",
     "least_snr",
     "load_scenario",
@@ -49,3 +56,8 @@ __all__ = [
     "simulate",
     "sweep",
 ]
+
+
+def get_include() -> str:
+    """The folder to put on Cython's `include_path`, for `from fastfuse cimport capi`."""
+    return str(_Path(__file__).parent.parent)

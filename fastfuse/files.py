@@ -39,6 +39,14 @@ def check_target(name: str, path: Path, inputs: Iterable[Path] = ()) -> None:
         raise InputError(f"{name} {path}: the folder {path.parent} cannot be written to")
 
 
+def make_folder(path: Path) -> None:
+    """Create a folder for outputs, unless it is there."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {path}: {error.strerror}") from None
+
+
 def write_atomically(path: Path, data: bytes | Iterable[bytes]) -> None:
     """Write beside `path`, flush to the disk, and only then take its name."""
     target = path.resolve()

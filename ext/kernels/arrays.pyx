@@ -3,8 +3,9 @@
 from cpython.buffer cimport (
     PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 )
+from libc.stdint cimport int32_t
 
-from fastfuse._ext.paths cimport ff_array, ff_cells, ff_path, ff_rows, ff_type, find_path
+from fastfuse._ext.paths cimport FF_I8, ff_array, ff_cells, ff_path, ff_rows, ff_type, find_path
 
 # Buffer formats, in the order of ff_type.
 cdef list FORMATS = ["f", "d", "b", "B", "h", "H", "i"]
@@ -60,6 +61,20 @@ cdef class Kernels:
         else:
             with nogil:
                 self.path.sum_columns(source.array, outer, length, inner, target.array)
+
+    def centred_bytes(self, x, int even, int odd, double scale, double[::1] out not None) -> None:
+        """scale·Σ(x − center)² for each row. The centres of the columns alternate, in 128ths."""
+        cdef Tile source = Tile(x, "bB")
+        cdef int32_t centers[2]
+        cdef int shift = 128 * 128 if source.array.type == FF_I8 else 0
+        cdef size_t rows = out.shape[0]
+        if source.size == 0 or x.ndim != 2 or x.shape[0] != rows:
+            raise ValueError(f"cannot sum shape {x.shape} into {rows} rows")
+        if min(even, odd) < -shift or max(even, odd) > 128 * 255 - shift:
+            raise ValueError(f"the centres {even}/128 and {odd}/128 are outside a byte's range")
+        centers[0], centers[1] = even + shift, odd + shift
+        with nogil:
+            self.path.sum_bytes(source.array, rows, source.size // rows, centers, scale, &out[0])
 
     def fuse(self, t, const double[::1] weights not None, const double[::1] centers, out) -> None:
         """Fuse each row of `t`; linearly if `centers` is None."""

@@ -1,4 +1,4 @@
-from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t, uint64_t
 
 
 cdef extern from "simd/path.h" nogil:
@@ -70,6 +70,9 @@ cdef extern from "simd/path.h" nogil:
         const char *name
         void (*sum_rows)(const ff_rows *) noexcept nogil
         void (*sum_columns)(ff_array, size_t, size_t, size_t, ff_array) noexcept nogil
+        void (*sum_bytes)(
+            ff_array, size_t, size_t, const int32_t *, double, double *
+        ) noexcept nogil
         void (*quantize)(ff_array, size_t, const ff_cells *, ff_array) noexcept nogil
         void (*fill_words)(ff_stream *, uint32_t *, size_t) noexcept nogil
         int (*draw_block)(const ff_law *, ff_stream *, const int *, double *) noexcept nogil

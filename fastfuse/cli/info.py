@@ -25,7 +25,10 @@ def info(json: options.Json = False) -> None:
         "threads": thread_count(),
         "machine": platform.machine(),
         "python": platform.python_version(),
-    } | {name: _installed(name) for name in ("numpy", "scipy", "numba", "matplotlib")}
+    } | {
+        name: _installed(name)
+        for name in ("numpy", "scipy", "numba", "matplotlib", "distributed", "sigmf")
+    }
     if json:
         print(dumps(facts, indent=2))
         return

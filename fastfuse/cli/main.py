@@ -12,6 +12,9 @@ from fastfuse import __version__
 from fastfuse.cli.allocate import allocate
 from fastfuse.cli.analyze import analyze
 from fastfuse.cli.design import design
+from fastfuse.cli.detect import detect
+from fastfuse.cli.example import example
+from fastfuse.cli.figures import figures
 from fastfuse.cli.info import info
 from fastfuse.cli.least import least
 from fastfuse.cli.merge import merge
@@ -63,7 +66,19 @@ def _program(
     """Fast, true detection performance of quantized sensor fusion."""
 
 
-for _command in (simulate, analyze, least, allocate, design, sweep, merge, info):
+for _command in (
+    simulate,
+    analyze,
+    least,
+    allocate,
+    design,
+    sweep,
+    merge,
+    detect,
+    figures,
+    example,
+    info,
+):
     app.command()(_with_messages(_command))
 
 

@@ -35,7 +35,8 @@ def _backend(name: str, threads: int | None) -> _Backend:
     return numba_backend
 
 
-def _numbers(name: str, value: ArrayLike, kinds: str) -> Array:
+def numbers(name: str, value: ArrayLike, kinds: str) -> Array:
+    """`value` as an array of one of NumPy's `kinds`, without a copy."""
     if np.ma.is_masked(value):
         raise InputError(f"{name} must have no masked entries; fill them with NaN")
     try:
@@ -43,8 +44,8 @@ def _numbers(name: str, value: ArrayLike, kinds: str) -> Array:
     except ValueError:
         raise InputError(f"{name} must be a rectangular array; got {checks.show(value)}") from None
     if array.dtype.kind not in kinds:
-        numbers = "numbers" if "c" in kinds else "real numbers"
-        raise InputError(f"{name} must hold {numbers}; got dtype {array.dtype}")
+        wanted = "numbers" if "c" in kinds else "real numbers"
+        raise InputError(f"{name} must hold {wanted}; got dtype {array.dtype}")
     return array
 
 
@@ -104,7 +105,7 @@ def energy(
     >>> energy([[1, 2], [3, 4j]])
     array([ 5., 25.])
     """
-    engine, samples = _backend(backend, threads), _numbers("x", x, "biufc")
+    engine, samples = _backend(backend, threads), numbers("x", x, "biufc")
     if samples.ndim == 0:
         raise InputError(f"x must have an axis of samples; got the scalar {samples}")
     axis = checks.whole("axis", axis, -samples.ndim, samples.ndim - 1) % samples.ndim
@@ -142,7 +143,7 @@ def fuse(
     >>> fuse([[1, 2], [3, 4]], weights=[10, 1], centers=1)
     array([ 1., 49.])
     """
-    engine, reports = _backend(backend, threads), _numbers("t", t, "biuf")
+    engine, reports = _backend(backend, threads), numbers("t", t, "biuf")
     if reports.ndim == 0:
         raise InputError(f"t must have an axis of sensors; got the scalar {reports}")
     sensors = reports.shape[-1]
@@ -165,7 +166,7 @@ def fuse(
 def _quantize(
     t: ArrayLike, quantizer: UniformQuantizer, codes: bool, out: Any, threads: int | None, name: str
 ) -> Any:
-    engine, energies = _backend(name, threads), _numbers("t", t, "biuf")
+    engine, energies = _backend(name, threads), numbers("t", t, "biuf")
     shared = all(np.ndim(value) == 0 for value in vars(quantizer).values())
     reporting = Reporting.of(quantizer, 1 if shared or not energies.ndim else energies.shape[-1])
     cells = np.stack([reporting.low, reporting.step, reporting.top])

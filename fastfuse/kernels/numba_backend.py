@@ -25,6 +25,12 @@ def code(t: float, low: float, step: float, top: float) -> float:
 
 
 @jit(inline="always")
+def midpoint(cell: float, low: float, step: float) -> float:
+    """The report for a cell."""
+    return low + (cell + 0.5) * step
+
+
+@jit(inline="always")
 def _ask_ahead(x: Array, start: int, count: int) -> None:
     for i in range(0, count, 64 // x.itemsize):
         prefetch(x, start + i + _AHEAD // x.itemsize)
@@ -73,7 +79,7 @@ def _quantize(t: Array, cells: Floats, codes: bool | None, out: Array) -> None:
         for i in range(part.size):
             cell = code(part[i], low[i], step[i], top[i])
             if codes is None:
-                target[i] = low[i] + (cell + 0.5) * step[i]
+                target[i] = midpoint(cell, low[i], step[i])
             else:
                 target[i] = np.int32(cell if cell == cell else -1.0)
 

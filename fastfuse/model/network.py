@@ -140,6 +140,16 @@ def real_form(net: Network) -> tuple[int, Floats]:
     return net.samples * parts, net.noise_var / parts
 
 
+def with_degrees(net: Network, degrees: float) -> Network:
+    """White noise whose energies have the same means, and so many real degrees of freedom.
+
+    They need not be whole. Only the exact engine and the rules can take such a network.
+    """
+    white = net.replace(noise_var=net.noise_var * net.samples / degrees, complex_samples=False)
+    white._set(samples=degrees)
+    return white
+
+
 def known_snr(net: Network, purpose: str) -> Floats:
     """The SNRs, or an error that says what needs them."""
     if net.snr is None:

@@ -1,0 +1,1 @@
+"""Examples, which `fastfuse example` writes out."""
