@@ -1,27 +1,34 @@
 """Races fastfuse against its peers, and prints the ratios at the end of the run."""
 
+import json
 import os
+import platform
 import statistics
+from datetime import datetime
+from pathlib import Path
 
 # Peers get one thread, as fastfuse does. This must precede the import of NumPy.
 for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ[variable] = "1"
 
 import pytest  # noqa: E402
+from compare import aligned  # noqa: E402
 from measure import timed  # noqa: E402
 
 from fastfuse.kernels.machine import simd_path  # noqa: E402
 
-ROWS = []
+ROWS = {}
 
 
 @pytest.fixture
 def record(request):
     """Add a row to the table. `met` is None for a figure that has no target."""
 
-    def add(figure, target="", met=None, detail=""):
+    def add(value, figure, target="", met=None, detail=""):
+        """`value` is the number that `compare.py` follows, and `figure` is it in words."""
         verdict = {None: "", True: "met", False: "MISSED"}[met if met is None else bool(met)]
-        ROWS.append((request.node.name.removeprefix("test_"), figure, target, verdict, detail))
+        name = request.node.name.removeprefix("test_")
+        ROWS[name] = {"value": float(value), "text": [figure, target, verdict, detail]}
 
     return add
 
@@ -34,10 +41,10 @@ def race(benchmark, record):
     speed drifts treats them alike. `others` are timed and shown, but not raced.
     """
 
-    def run(ours, peers, target=None, others=None, rounds=7):
+    def run(ours, peers, target=None, others=None, rounds=7, warm=True):
         rivals = peers | (others or {})
         times = {name: [] for name in rivals}
-        for function, _ in (ours, *rivals.values()):
+        for function, _ in (ours, *rivals.values()) * warm:
             function()  # compile, and warm the caches
 
         def run_rivals():
@@ -54,6 +61,7 @@ def race(benchmark, record):
         benchmark.extra_info.update(ratio=ratio, peer=best, seconds_per_unit=typical)
         detail = ", ".join(f"{name} {1e9 * t:,.4g}" for name, t in typical.items())
         record(
+            ratio,
             f"{ratio:.2f}x {best}",
             f"{target:g}x" if target else "",
             ratio >= target if target else None,
@@ -63,8 +71,16 @@ def race(benchmark, record):
     return run
 
 
-def pytest_terminal_summary(terminalreporter):
+def pytest_addoption(parser):
+    parser.addoption("--save", type=Path, help="by default, .benchmarks/DATE.json")
+
+
+def pytest_terminal_summary(terminalreporter, config):
     terminalreporter.section(f"ratios and targets ({simd_path()} path)")
-    widths = [max(map(len, column)) for column in zip(*ROWS, strict=True)]
-    for row in ROWS:
-        terminalreporter.line("  ".join(map(str.ljust, row, widths)).rstrip())
+    for line in aligned([name, *row["text"]] for name, row in ROWS.items()):
+        terminalreporter.line(line)
+    path = config.getoption("save") or Path(f".benchmarks/{datetime.now():%Y%m%d-%H%M%S}.json")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    machine = f"{platform.platform()}, {os.cpu_count()} cores, {simd_path()} path"
+    path.write_text(json.dumps({"machine": machine, "rows": ROWS}, indent=1))
+    terminalreporter.line(f"Saved as {path}")

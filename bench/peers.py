@@ -4,6 +4,13 @@ import numba
 import numpy as np
 
 import fastfuse as ff
+from fastfuse.model.statistic import Statistic
+from fastfuse.simulation.tables import tabulate
+
+try:
+    import mkl_random
+except ImportError:
+    mkl_random = None
 
 BATCH_BYTES = 1 << 17  # temporaries that stay in the cache
 
@@ -16,6 +23,7 @@ class Peers:
         self.weights, self.centers = ff.fusion_weights(net, "optimal", quantizer)
         self.step = 2 * quantizer.half_range / 2**quantizer.bits if quantizer else 0.0
         self.top = 2**quantizer.bits - 1 if isinstance(quantizer, ff.UniformQuantizer) else 0
+        self.tables = None
         self.rng = np.random.Generator(np.random.SFC64(1))
 
     def _count(self, t, rng):
@@ -46,6 +54,18 @@ class Peers:
         arrays = net.noise_var, net.samples * net.snr, self.weights, self.centers
         scalars = float(net.samples), self.step, self.top, self.threshold
         return _loop(self.rng, trials, *arrays, *scalars)
+
+    def mkl(self, trials):
+        """`numpy`, with Intel's generators."""
+        return self.numpy(trials, mkl_random.RandomState(1))
+
+    def numba_tables(self, trials):
+        """fastfuse's method without its kernels: a Numba loop over the same alias tables."""
+        if self.tables is None:
+            statistic = Statistic(self.net, "optimal", self.quantizer)
+            self.tables = [tabulate(statistic, hypothesis)[0] for hypothesis in (0, 1)]
+        laws = [(t.start, ((t.cut >> 16) + t.rest) / 2**15, t.values) for t in self.tables]
+        return np.array([_table_loop(self.rng, trials, *law, self.threshold) for law in laws])
 
     def waveform(self, trials):
         """Every sample drawn, in float32."""
@@ -81,4 +101,31 @@ def _loop(rng, trials, noise_var, noncentrality, weights, centers, dof, step, to
                     t += (rng.random() - 0.5) * step
                 total += weights[i] * (t - centers[i]) ** 2
             counts[hypothesis] += total > threshold
+    return counts
+
+
+@numba.njit(fastmath=True)
+def _table_loop(rng, trials, start, share, values, threshold):
+    count = 0
+    for _ in range(trials):
+        total = 0.0
+        for table in range(start.size - 1):
+            u = rng.random() * (start[table + 1] - start[table])
+            slot = np.uintp(start[table] + int(u))
+            total += values[np.uintp(2 * slot + (u - int(u) >= share[slot]))]
+        count += total > threshold
+    return count
+
+
+@numba.njit(fastmath=True)
+def loudest(rng, trials, noise_var, noncentrality, dof, threshold):
+    """The maximum rule, as a user would write it by hand."""
+    counts = np.zeros(2, np.int64)
+    for _ in range(trials):
+        null = signal = 0.0
+        for i in range(noise_var.size):
+            null = max(null, noise_var[i] * rng.chisquare(dof))
+            signal = max(signal, noise_var[i] * rng.noncentral_chisquare(dof, noncentrality[i]))
+        counts[0] += null > threshold
+        counts[1] += signal > threshold
     return counts

@@ -27,6 +27,7 @@ def against(record, peer, pairs, target, note=""):
     ours, theirs = np.transpose(pairs)
     ratios = theirs / ours
     record(
+        np.median(ratios),
         f"{np.median(ratios):,.0f}x {peer} (worst {ratios.min():,.0f}x)",
         f"{target:,}x",
         np.median(ratios) >= target,
@@ -63,4 +64,4 @@ def test_allocate_thousand_sensors(record, bits):
         f"for i in range(10): ff.allocate(ff.Network.random(1000, rng=i), 1000, bits={bits!r})"
     )
     figure = f"{np.median(seconds):.2f} s (worst {max(seconds):.2f}), {megabytes:.0f} MB"
-    record(figure, "2 s, 500 MB", np.median(seconds) < 2 and megabytes < 500)
+    record(np.median(seconds), figure, "2 s, 500 MB", np.median(seconds) < 2 and megabytes < 500)

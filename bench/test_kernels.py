@@ -66,3 +66,12 @@ def test_fuse_linear(race, reports):
     weights = reports[0]
     ours = partial(ff.fuse, reports, weights, threads=1)
     race((ours, reports.size), {"matmul": (lambda: reports @ weights, reports.size)})
+
+
+@pytest.mark.parametrize("kernel", ["energy-10", "energy-1024", "digitize", "quantize", "fuse"])
+def test_numba_backend(race, samples, kernel):
+    name, _, length = kernel.partition("-")
+    x = rows(samples, int(length)) if length else rows(samples[:20_000_000], 20)
+    arguments = {"energy": (), "fuse": x[:2]}.get(name, (3, 0.5))
+    call = partial(getattr(ff, name), x, *arguments, threads=1)
+    race((partial(call, backend="numba"), x.size), {"cython": (call, x.size)}, 0.7)

@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 import pytest
 from measure import peak_megabytes, timed
-from peers import Peers
+from peers import Peers, loudest, mkl_random
 
 import fastfuse as ff
+from fastfuse.simulation.streams import stream
 
 NET = ff.Network.random(20, rng=1)
 THREE_BITS = ff.UniformQuantizer(3, half_range=1.5)  # all eight cells are in use
@@ -28,20 +29,60 @@ def peers(net, quantizer, names=("numpy", "numba"), trials=40_000):
     return {name: (partial(getattr(rivals, name), trials), trials) for name in names}
 
 
+def context(net, quantizer, words, *names):
+    """What is shown but not raced: other libraries and methods, and the random bits alone."""
+    trials = 2_000_000
+    bits = partial(stream(1, 0).words, 0, 2048, words * trials // 2048)
+    names = [*names, "mkl"] if mkl_random else names
+    return peers(net, quantizer, names) | {"bits alone": (bits, trials)}
+
+
 def test_quantized(race):
-    race(ours(NET, THREE_BITS, 10**7), peers(NET, THREE_BITS), 60)
+    others = context(NET, THREE_BITS, 14, "numba_tables")  # a word for each of 7 tables, twice
+    race(ours(NET, THREE_BITS, 10**7), peers(NET, THREE_BITS), 100, others, rounds=15)
 
 
 @pytest.mark.parametrize("samples", [10, 1, 11, 1000])
-@pytest.mark.parametrize("quantizer", [None, ff.AdditiveNoise(3)], ids=["unquantized", "additive"])
-def test_continuous(race, quantizer, samples):
+def test_unquantized(race, samples):
     net = NET.replace(samples=samples)
+    others = context(net, None, 100) if samples == 10 else None  # 2 words a χ², 3 if noncentral
+    race(ours(net, None, 2 * 10**6), peers(net, None), 20 if samples == 10 else 12, others)
+
+
+@pytest.mark.parametrize("samples", [10, 1, 11, 1000])
+def test_additive(race, samples):
+    net, quantizer = NET.replace(samples=samples), ff.AdditiveNoise(3)
     race(ours(net, quantizer, 2 * 10**6), peers(net, quantizer), 10 if samples == 10 else 6)
 
 
 def test_waveform(race):
     rivals = peers(NET, None, ["waveform"], 20_000)
-    race(ours(NET, None, 400_000, method="waveform"), rivals, 10)
+    race(ours(NET, None, 400_000, method="waveform"), rivals, 16)
+
+
+@pytest.mark.parametrize("quantizer", [THREE_BITS, None], ids=["quantized", "unquantized"])
+def test_two_thousand_sensors(race, quantizer):
+    """Here a unit of work is one sensor's share."""
+    trials = 10**6 if quantizer else 10**5
+    large, small = (
+        ours(ff.Network.random(2000, rng=1), quantizer, trials),
+        ours(NET, quantizer, 10 * trials),
+    )
+    race((large[0], 2000 * large[1]), {"M = 20": (small[0], 20 * small[1])}, 0.5, rounds=3)
+
+
+@pytest.mark.parametrize("quantizer", [THREE_BITS, None], ids=["quantized", "unquantized"])
+def test_ten_thousand_trials(race, quantizer):
+    race(ours(NET, quantizer, 10**4), peers(NET, quantizer, ["numpy"], 10**4), 1, rounds=21)
+
+
+def test_custom_rule(race):
+    call = partial(ff.simulate, NET, lambda reports: reports.max(), rng=1, threads=1)
+    result = call()
+    arrays = NET.noise_var, 10 * NET.snr, 10.0, result.threshold
+    loop = partial(loudest, np.random.Generator(np.random.SFC64(1)), 100_000, *arrays)
+    np.testing.assert_allclose(loop() / 100_000, [result.pfa, result.pd], atol=0.01)
+    race((call, 10**6), {"numba": (loop, 100_000)}, 4)
 
 
 def test_two_threads(race):
@@ -52,4 +93,10 @@ def test_two_threads(race):
 def test_billion_trials(record):
     run = f"ff.simulate(ff.Network.random(20, rng=1), 'optimal', ff.{THREE_BITS!r}, trials=1e9)"
     megabytes, seconds = timed(partial(peak_megabytes, run))
-    record(f"{megabytes:.0f} MB resident", "300 MB", megabytes < 300, f"{seconds:.1f} s, all cores")
+    record(
+        megabytes,
+        f"{megabytes:.0f} MB resident",
+        "300 MB",
+        megabytes < 300,
+        f"{seconds:.1f} s, all cores",
+    )

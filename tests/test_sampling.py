@@ -44,7 +44,7 @@ def test_lanes_are_seeded_by_philox(simd):
 def test_alias_tables_hold_tiny_probabilities():
     p = 10.0 ** np.random.default_rng(0).uniform(-20, 0, 700)
     tables = Tables.of([(p, np.arange(700.0))])
-    first = (tables.cut + tables.rest) / 2**15
+    first = ((tables.cut >> 16) + tables.rest) / 2**15
     shares = np.column_stack([first, 1 - first]).ravel() / tables.cut.size
     np.testing.assert_allclose(
         np.bincount(tables.values.astype(int), shares), p / p.sum(), rtol=1e-9

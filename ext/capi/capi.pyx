@@ -47,7 +47,7 @@ cdef int to_cells(const double *t, size_t size, int bits, double half_range, dou
                   ff_array out) except -1 nogil:
     cdef double rows[3][PERIOD]
     cdef ff_cells cells = ff_cells(&rows[0][0], &rows[1][0], &rows[2][0], PERIOD)
-    cdef size_t i
+    cdef int i
     if not (0 <= bits <= most_bits and least_scale <= half_range <= most_scale
             and fabs(low) <= most_scale):
         with gil:

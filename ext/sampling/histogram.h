@@ -4,13 +4,13 @@
 enum { SIDE_KEYS = FF_CELLS / 2 << 16 };
 
 /* Keys rise with the values. Every bit pattern, NaN too, gets a key below 2·SIDE_KEYS. */
-INLINE hi32 keys_of(vf64 values, double center, double scale)
+INLINE vi64 keys_of(vf64 values, double center, double scale)
 {
     vf64 offset = (values - center) * scale;
     vf64 distance = (vf64)((vi64)offset & INT64_MAX) + 1.0;
     vu64 bits = (vu64)at_most(distance, splat(0x1.fffffffp31)) - (vu64)splat(1);
     vi64 key = (vi64)(bits >> 31 & (SIDE_KEYS - 1)) ^ (vi64)(offset < 0);
-    return CONVERT(key + SIDE_KEYS, hi32);
+    return key + SIDE_KEYS;
 }
 
 static void count_values(const ff_grid *grid, const double *values, size_t from, size_t to,
@@ -25,9 +25,9 @@ static void count_values(const ff_grid *grid, const double *values, size_t from,
             for (size_t i = first; i < end; i++)
                 counts[bin[i]]++;
         } else {
-            int32_t keys[CHUNK] ALIGNED;
+            int64_t keys[CHUNK] ALIGNED;
             for (size_t i = 0; i < end; i += LANES64)
-                AT(hi32, keys + i) = keys_of(AT(const vf64, values + at + i), g.center, g.scale);
+                AT(vi64, keys + i) = keys_of(AT(const vf64, values + at + i), g.center, g.scale);
             UNROLL(4) for (size_t i = first; i < end; i++) {
                 int64_t key = keys[i];
                 counts[(key * g.slope[key >> 16] + g.offset[key >> 16]) >> 16]++;

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from fastfuse._ext.paths cimport (
@@ -16,7 +16,7 @@ cdef extern from "sampling/seed.h" nogil:
 
 cdef extern from "sampling/alias.h" nogil:
     void ff_build_alias(size_t slots, double *share, const double *outcomes, int64_t *order,
-                        uint16_t *cut, double *rest, double *values)
+                        uint32_t *cut, double *rest, double *values)
 
 MIN_BLOCK, MAX_BLOCK, CELLS = FF_GRAIN, FF_MAX_BLOCK, FF_CELLS
 # In the order of ff_report and ff_term.
@@ -46,10 +46,10 @@ def build_alias(const int64_t[::1] start not None, const double[::1] probabiliti
     if outcomes.shape[0] != total or not np.all(np.asarray(probabilities) >= 0):
         raise ValueError("each outcome needs one probability, not negative")
     sizes = np.diff(start)
-    result = np.empty(total, np.uint16), np.empty(total), np.empty(2 * total)
+    result = np.empty(total, np.uint32), np.empty(total), np.empty(2 * total)
     cdef double[::1] share = probabilities * np.repeat(sizes, sizes)
     cdef int64_t[::1] order = np.empty(sizes.max(initial=1), np.int64)
-    cdef uint16_t[::1] cut = result[0]
+    cdef uint32_t[::1] cut = result[0]
     cdef double[::1] rest = result[1], values = result[2]
     with nogil:
         for table in range(start.shape[0] - 1):
@@ -139,7 +139,7 @@ cdef class Sampler:
 
     def __cinit__(self, law):
         cdef const int64_t[::1] table_start = law.tables.start, curve_start = law.curves.start
-        cdef const uint16_t[::1] cut = law.tables.cut
+        cdef const uint32_t[::1] cut = law.tables.cut
         cdef const double[::1] rest = law.tables.rest, values = law.tables.values
         cdef const double[:, ::1] sensors = law.sensors, pieces = law.curves.pieces
         cdef const double[::1] knots = np.ascontiguousarray(law.curves.pieces[:, 0])

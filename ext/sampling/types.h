@@ -28,11 +28,12 @@ typedef struct {
 } ff_sensor;
 
 /* Walker's alias tables, end to end. Table t has the slots from start[t] to start[t + 1], a
- * power of two. A slot gives its first value with probability (cut + rest)/FF_FRACTIONS. */
+ * power of two. A slot gives its first value with probability (cut/2¹⁶ + rest)/FF_FRACTIONS,
+ * where the division rounds down: the lower half of a cut is all ones. */
 typedef struct {
     size_t count;
     const int64_t *start;
-    const uint16_t *cut;
+    const uint32_t *cut;
     const double *rest, *values; /* two values a slot */
 } ff_tables;
 

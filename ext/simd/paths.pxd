@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 
 cdef extern from "simd/path.h" nogil:
@@ -39,7 +39,7 @@ cdef extern from "simd/path.h" nogil:
     ctypedef struct ff_tables:
         size_t count
         const int64_t *start
-        const uint16_t *cut
+        const uint32_t *cut
         const double *rest
         const double *values
 

@@ -12,7 +12,7 @@ from fastfuse.model.checks import Floats, Ints
 from fastfuse.model.ragged import ranges, starts
 from fastfuse.model.statistic import NEGLIGIBLE, Statistic
 
-# Four tables are read at a time. At 18 bytes a slot, these mostly stay in the first-level cache.
+# Four tables are read at a time. At 20 bytes a slot, these mostly stay in the first-level cache.
 _TABLE_SLOTS = 1024
 # Slots in all tables together: a cap on memory and on set-up time.
 _TOTAL_SLOTS = 1 << 21
@@ -25,7 +25,7 @@ class Tables:
     """The arrays of the native `ff_tables`."""
 
     start: Ints
-    cut: NDArray[np.uint16]
+    cut: NDArray[np.uint32]
     rest: Floats
     values: Floats
 

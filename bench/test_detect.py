@@ -1,0 +1,68 @@
+"""`fastfuse detect` on 2 GB of cu8 in the page cache. A unit of work is one byte."""
+
+import contextlib
+import io
+import json
+from functools import partial
+
+import numpy as np
+import pytest
+from measure import peak_megabytes
+
+from fastfuse.cli.main import app
+
+SIZE, CHUNK = 2 * 10**9 // 2**20 * 2**20, 1 << 18  # the chunk at which the script is fastest
+
+
+@pytest.fixture(scope="module")
+def recording(tmp_path_factory):
+    path = tmp_path_factory.mktemp("detect") / "noise.cu8"
+    noise = np.random.default_rng(1).normal(127.4, 8, 2**20).round().astype(np.uint8)
+    with path.open("wb") as file:
+        for index in range(SIZE // noise.size):
+            file.write(noise if index % 100 != 50 else (noise % 2 * 200 + 27).astype(np.uint8))
+    yield path
+    path.unlink()
+
+
+def command(path, samples, *flags):
+    flags = "--samples", samples, "--pfa", 1e-9, "--noise", "0:1000000", "--json", *flags
+    return list(map(str, ("detect", path, *flags)))
+
+
+def ours(arguments):
+    with (
+        contextlib.redirect_stdout(io.StringIO()) as output,
+        contextlib.redirect_stderr(io.StringIO()),
+    ):
+        app(arguments, standalone_mode=False)
+    return json.loads(output.getvalue())
+
+
+def script(path, samples, level):
+    """The windows above a level."""
+    raw, floats, above = np.empty(CHUNK, np.uint8), np.empty(CHUNK, np.float32), []
+    with path.open("rb", buffering=0) as file:
+        while file.readinto(raw):
+            x = np.subtract(raw, np.float32(127.4), out=floats).reshape(-1, 2 * samples)
+            above.append(np.flatnonzero(np.einsum("ij,ij->i", x, x) > level))
+    return np.concatenate(above)
+
+
+@pytest.mark.parametrize("threads", [None, 1], ids=["default", "one thread"])
+@pytest.mark.parametrize("samples", [32, 1024])
+def test_detect(race, recording, samples, threads):
+    arguments = command(recording, samples, *(["--threads", threads] if threads else []))
+    found = ours(arguments)
+    level = 2 * found["threshold"] * samples * found["noise_var"][0] * 128**2
+    peer = partial(script, recording, samples, level)
+    assert peer().size == found["windows_above"] > 0
+    race(
+        (partial(ours, arguments), SIZE), {"numpy": (peer, SIZE)}, None if threads else 10, rounds=5
+    )
+
+
+def test_detect_memory(record, recording):
+    run = f"from fastfuse.cli.main import app; app({command(recording, 32)}, standalone_mode=False)"
+    megabytes = peak_megabytes(run)
+    record(megabytes, f"{megabytes:.0f} MB resident", "300 MB", megabytes < 300)

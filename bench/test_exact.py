@@ -1,0 +1,88 @@
+"""The exact engine, importance sampling and `design`. Times are for all cores."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from measure import timed
+from scipy import stats
+
+import fastfuse as ff
+
+pytestmark = pytest.mark.filterwarnings("ignore:the quantizer saturates")
+
+NET = ff.Network.random(20, rng=1)
+QUANTIZERS = {"none": None, "additive": ff.AdditiveNoise(3), "uniform": ff.UniformQuantizer(3, 1.5)}
+EACH_QUANTIZER = pytest.mark.parametrize("quantizer", QUANTIZERS.values(), ids=QUANTIZERS)
+PFAS = [0.1, 1e-3, 1e-6, 1e-9, 1e-12]
+
+
+def spread(result):
+    return max(high / low - 1 for low, high in (result.pfa_interval, result.pd_interval))
+
+
+@EACH_QUANTIZER
+def test_exact_twenty_sensors(record, quantizer):
+    runs = [
+        timed(partial(ff.analyze, NET, rule, quantizer, pfa)) for rule in ff.RULES for pfa in PFAS
+    ]
+    seconds, widest = [run[1] for run in runs], max(spread(run[0]) for run in runs)
+    figure = f"{np.median(seconds):.2f} s (worst {max(seconds):.2f}), bounds {widest:.1%} apart"
+    record(max(seconds), figure, "1 s, 2%", max(seconds) < 1 and widest <= 0.02)
+
+
+def test_exact_error(record):
+    result = ff.analyze(ff.Network(1, 0.14, sensors=20), "linear-equal", pfa=PFAS)
+    truth = stats.chi2.sf(result.threshold, 200), stats.ncx2.sf(result.threshold, 200, 28)
+    error = np.abs(np.divide([result.pfa, result.pd], truth) - 1).max()
+    record(error, f"{error:.1e} from the closed form", "1e-3", error < 1e-3)
+
+
+@EACH_QUANTIZER
+def test_exact_thousand_sensors(record, quantizer):
+    detector = ff.Network.random(1000, snr_db=-15, rng=1), "optimal", quantizer
+    result, seconds = timed(partial(ff.analyze, *detector, 1e-3))
+    rarest = timed(partial(ff.analyze, *detector, 1e-12))[1]
+    detail, inside = f"{rarest:.1f} s at Pfa 1e-12", True
+    if isinstance(quantizer, ff.UniformQuantizer):
+        seen = ff.simulate(*detector, threshold=result.threshold, trials=1e8, rng=1)
+        pairs = (result.pfa, seen.pfa_interval), (result.pd, seen.pd_interval)
+        inside = all(low <= rate <= high for rate, (low, high) in pairs)
+        detail += f"; {'inside' if inside else 'OUTSIDE'} the intervals of 1e8 trials"
+    record(seconds, f"{seconds:.1f} s", "10 s", max(seconds, rarest) < 10 and inside, detail)
+
+
+@pytest.mark.parametrize("quantizer", [None, QUANTIZERS["uniform"]], ids=["none", "uniform"])
+@pytest.mark.parametrize("rule", ["optimal", "linear", "lrt"])
+def test_importance(record, rule, quantizer):
+    sample = partial(ff.simulate, NET, rule, quantizer, method="importance")
+    seconds = timed(partial(sample, pfa=1e-9, rtol=0.02, trials=1e8, rng=1))[1]
+    exact = ff.analyze(NET, rule, quantizer, 1e-9)
+    runs = [sample(threshold=exact.threshold, trials=2e4, rng=seed) for seed in range(200)]
+    covered = np.mean([run.pfa_interval[0] <= exact.pfa <= run.pfa_interval[1] for run in runs])
+    figure = f"±2% in {seconds:.2f} s, {covered:.1%} of 200 cover"
+    record(seconds, figure, "5 s, 90%", seconds < 5 and covered >= 0.9)
+
+
+@pytest.mark.parametrize(
+    ("budget", "pfa", "mean", "least"), [(20, 0.1, 0.08, 0), (20, 1e-4, 0, 0), (5, 0.1, 0, -1)]
+)
+def test_design_gain(record, budget, pfa, mean, least):
+    """True Pd, over that of the paper's allocation of a budget of 20, rounded down."""
+    ours, papers = [], []
+    for net in (ff.Network.random(20, rng=seed) for seed in range(10)):
+        ours.append(ff.design(net, budget, pfa).performance.pd)
+        papers.append(ff.analyze(net, "optimal", ff.allocate(net, 20, pfa).quantizer, pfa).pd)
+    gain = np.subtract(ours, papers)
+    record(
+        gain.mean(),
+        f"Pd {gain.mean():+.4f} (worst {gain.min():+.4f})",
+        f"{mean:+g}",
+        gain.mean() >= mean and gain.min() >= least,
+        f"{np.mean(ours):.4f} against {np.mean(papers):.4f}",
+    )
+
+
+def test_design_two_hundred_sensors(record):
+    seconds = timed(partial(ff.design, ff.Network.random(200, rng=1), 200))[1]
+    record(seconds, f"{seconds:.1f} s", "30 s", seconds < 30)
