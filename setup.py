@@ -9,7 +9,7 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 
-# No fast maths and no contraction into FMA: every CPU must compute the same bits, and the
+# No fast maths and no FMA but where asked for: every CPU must compute the same bits, and the
 # interval arithmetic counts on each operation being rounded once.
 FLAGS = ["-O3", "-g0", "-Wall", "-ffp-contract=off", "-fno-math-errno"]
 HEADERS = sorted(str(path) for path in Path("ext").rglob("*.h"))

@@ -4,8 +4,9 @@ import numba
 import numpy as np
 
 import fastfuse as ff
+from fastfuse._ext.sampler import alias_table
 from fastfuse.model.statistic import Statistic
-from fastfuse.simulation.tables import tabulate
+from fastfuse.simulation.tables import joint_laws
 
 try:
     import mkl_random
@@ -57,15 +58,17 @@ class Peers:
 
     def mkl(self, trials):
         """`numpy`, with Intel's generators."""
-        return self.numpy(trials, mkl_random.RandomState(1))
+        return self.numpy(trials, mkl_random.MKLRandomState(1, "SFMT19937"))
 
     def numba_tables(self, trials):
-        """fastfuse's method without its kernels: a Numba loop over the same alias tables."""
+        """The method without the kernels: a Numba loop over alias tables of three sensors."""
         if self.tables is None:
-            statistic = Statistic(self.net, "optimal", self.quantizer)
-            self.tables = [tabulate(statistic, hypothesis)[0] for hypothesis in (0, 1)]
-        laws = [(t.start, ((t.cut >> 16) + t.rest) / 2**15, t.values) for t in self.tables]
-        return np.array([_table_loop(self.rng, trials, *law, self.threshold) for law in laws])
+            statistic, self.tables = Statistic(self.net, "optimal", self.quantizer), []
+            for hypothesis in (0, 1):
+                laws = joint_laws(statistic, hypothesis)[0]
+                parts = [alias_table(p / p.sum(), outcomes) for p, outcomes in laws]
+                self.tables.append((np.cumsum([0, *map(len, parts)]), np.concatenate(parts)))
+        return np.array([_table_loop(self.rng, trials, *t, self.threshold) for t in self.tables])
 
     def waveform(self, trials):
         """Every sample drawn, in float32."""
@@ -105,14 +108,14 @@ def _loop(rng, trials, noise_var, noncentrality, weights, centers, dof, step, to
 
 
 @numba.njit(fastmath=True)
-def _table_loop(rng, trials, start, share, values, threshold):
+def _table_loop(rng, trials, start, slots, threshold):
     count = 0
     for _ in range(trials):
         total = 0.0
         for table in range(start.size - 1):
             u = rng.random() * (start[table + 1] - start[table])
             slot = np.uintp(start[table] + int(u))
-            total += values[np.uintp(2 * slot + (u - int(u) >= share[slot]))]
+            total += slots[slot, np.uintp(1 + (u - int(u) >= slots[slot, 0]))]
         count += total > threshold
     return count
 

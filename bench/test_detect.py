@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from measure import peak_megabytes
 
 from fastfuse.cli.main import app
+from fastfuse.kernels.machine import thread_count
 
 SIZE, CHUNK = 2 * 10**9 // 2**20 * 2**20, 1 << 18  # the chunk at which the script is fastest
 
@@ -49,6 +51,26 @@ def script(path, samples, level):
     return np.concatenate(above)
 
 
+def plain_script(path, samples, level):
+    """The same, as it is usually written."""
+    above = []
+    with path.open("rb") as file:
+        while (raw := np.fromfile(file, np.uint8, 4 * CHUNK)).size:
+            x = (raw.astype(np.float32) - 127.4).view(np.complex64).reshape(-1, samples)
+            above.append(np.flatnonzero((np.abs(x) ** 2).sum(axis=1) > level))
+    return np.concatenate(above)
+
+
+def mapping_alone(path, threads):
+    """The floor: map the file and look at each byte."""
+
+    def look(offset):
+        return np.memmap(path, np.uint8, "r", offset, min(1 << 25, SIZE - offset)).max()
+
+    with ThreadPoolExecutor(thread_count(threads)) as pool:
+        return max(pool.map(look, range(0, SIZE, 1 << 25)))
+
+
 @pytest.mark.parametrize("threads", [None, 1], ids=["default", "one thread"])
 @pytest.mark.parametrize("samples", [32, 1024])
 def test_detect(race, recording, samples, threads):
@@ -57,9 +79,11 @@ def test_detect(race, recording, samples, threads):
     level = 2 * found["threshold"] * samples * found["noise_var"][0] * 128**2
     peer = partial(script, recording, samples, level)
     assert peer().size == found["windows_above"] > 0
-    race(
-        (partial(ours, arguments), SIZE), {"numpy": (peer, SIZE)}, None if threads else 10, rounds=5
-    )
+    others = {"mapping alone": (partial(mapping_alone, recording, threads), SIZE)}
+    if not threads:
+        others["plain numpy"] = partial(plain_script, recording, samples, level), SIZE
+    target = None if threads else 10
+    race((partial(ours, arguments), SIZE), {"numpy": (peer, SIZE)}, target, others, rounds=5)
 
 
 def test_detect_memory(record, recording):

@@ -38,7 +38,7 @@ def context(net, quantizer, words, *names):
 
 
 def test_quantized(race):
-    others = context(NET, THREE_BITS, 14, "numba_tables")  # a word for each of 7 tables, twice
+    others = context(NET, THREE_BITS, 7, "numba_tables")  # 16 bits for each of 7 tables, twice
     race(ours(NET, THREE_BITS, 10**7), peers(NET, THREE_BITS), 100, others, rounds=15)
 
 

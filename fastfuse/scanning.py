@@ -1,5 +1,6 @@
 """Runs a detector over recordings, a chunk at a time."""
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +20,7 @@ from fastfuse.model.quantizers import UniformQuantizer
 
 MAX_WINDOW_BYTES = 1 << 26  # over all sensors
 
-_CHUNK_BYTES, _CHUNK_ENERGIES = 1 << 24, 1 << 18
+_CHUNK_BYTES, _CHUNK_ENERGIES = 1 << 25, 1 << 19
 # The most energies to calibrate on, in a quiet span and without one, and the most bytes to read.
 _NOISE_ENERGIES, _GUESS_ENERGIES, _GUESS_BYTES = 1 << 21, 1 << 16, 1 << 25
 _PROBES = 64  # places that a long span is sampled at
@@ -72,12 +73,13 @@ class Sensors:
             usable = np.isfinite(means)
             zero[:] = np.nanmedian(np.where(usable, means, np.where(usable.any(0), np.nan, 0)), 0)
 
-    def energies(self, start: int, windows: int) -> Floats:
-        """[window, sensor], from the sample `start` on."""
-        out = np.empty((self.count, windows))
+    def energies(self, start: int, out: Floats) -> Floats:
+        """Fill out[sensor, window], from the sample `start` on, and return it transposed."""
         rows = iter(out)
         for recording, zeros in zip(self.recordings, self.zeros, strict=True):
-            for raw, zero in zip(recording.read(start, windows * self.samples), zeros, strict=True):
+            for raw, zero in zip(
+                recording.read(start, out.shape[1] * self.samples), zeros, strict=True
+            ):
                 with np.errstate(invalid="ignore", over="ignore"):
                     window_energies(raw, self.samples, zero, next(rows))
         return out.T
@@ -92,7 +94,10 @@ class Sensors:
         size = min(self.chunk, max(most // _PROBES, 1))
         firsts = range(0, windows, size * max(-(-windows // most), 1))
         parts = [
-            self.energies(span.start + i * self.samples, min(size, windows - i)) for i in firsts
+            self.energies(
+                span.start + i * self.samples, np.empty((self.count, min(size, windows - i)))
+            )
+            for i in firsts
         ]
         return np.concatenate([np.empty((0, self.count)), *parts])
 
@@ -158,12 +163,16 @@ def scan(
     bucket = -(-windows // _BUCKETS)
     result = Scan(windows, bursts, bucket, np.full((2, -(-windows // bucket)), np.nan))
     floats = any(each.dtype.kind == "f" for each in sensors.recordings)
+    own = threading.local()
 
     def work(first: int) -> tuple[Any, ...]:
-        energies = sensors.energies(first * sensors.samples, min(sensors.chunk, windows - first))
+        if not hasattr(own, "room"):  # fresh pages for each chunk would cost as much as its work
+            own.room = np.empty((sensors.count + 1, sensors.chunk))
+        room = own.room[:, : windows - first]
+        energies = sensors.energies(first * sensors.samples, room[1:])
         bad = np.argwhere(~np.isfinite(energies)) if floats else np.empty((0, 2), int)
         energies[bad[:, 0]] = np.nan
-        statistic = detector.fuse(energies, threads=1)
+        statistic = detector.fuse(energies, out=room[0], threads=1)
         extremes = _envelope(statistic, first, bucket) if envelope else None
         return (
             find_runs(statistic, level, first),

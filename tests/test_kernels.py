@@ -11,6 +11,7 @@ from hypothesis.extra import numpy as hnp
 
 import fastfuse as ff
 from fastfuse.kernels import machine, tiles
+from fastfuse.kernels.machine import PATHS
 
 SAMPLE_TYPES = ["f4", "f8", "c8", "c16", "i1", "u1", "i2", "u2", "i8"]
 
@@ -192,3 +193,15 @@ def test_the_tightest_cgroup_quota_counts(tmp_path):
     (tmp_path / "job/step/cpu.max").write_text("max 100000\n")
     (tmp_path / "own").write_text("0::/job/step\n")
     assert machine.cgroup_cpus(tmp_path, tmp_path / "own") == 2.5
+
+
+@pytest.mark.parametrize("scale", [1, 1e-19, 1e17])
+@pytest.mark.parametrize(("rows", "length"), [(1, 256), (7, 259), (10, 1024), (5, 5003)])
+def test_long_rows_of_floats(monkeypatch, rows, length, scale):
+    x = (np.random.default_rng(1).normal(size=(rows, length)) * scale).astype(np.float32)
+    results = []
+    for path in PATHS:
+        monkeypatch.setenv("FASTFUSE_SIMD", path)
+        results += [ff.energy(x).tolist(), [float(ff.energy(row)) for row in x]]
+    assert results == results[:1] * len(results)
+    np.testing.assert_allclose(results[0], (x.astype(float) ** 2).sum(axis=1), rtol=4e-7)

@@ -1,4 +1,4 @@
-"""The parts under `simulate`: bits, alias tables, curves and the histogram."""
+"""The parts under `simulate`: bits, tables, curves and the histogram."""
 
 from dataclasses import replace
 
@@ -41,18 +41,29 @@ def test_lanes_are_seeded_by_philox(simd):
         np.testing.assert_array_equal(lanes[:, lane], words.view(np.uint64)[::8])
 
 
-def test_alias_tables_hold_tiny_probabilities():
-    p = 10.0 ** np.random.default_rng(0).uniform(-20, 0, 700)
-    tables = Tables.of([(p, np.arange(700.0))])
-    first = ((tables.cut >> 16) + tables.rest) / 2**15
-    shares = np.column_stack([first, 1 - first]).ravel() / tables.cut.size
-    np.testing.assert_allclose(
-        np.bincount(tables.values.astype(int), shares), p / p.sum(), rtol=1e-9
-    )
+@pytest.mark.parametrize("size", [1, 2, 8, 100, 512])
+def test_tables_hold_tiny_probabilities(size):
+    p = 10.0 ** np.random.default_rng(0).uniform(-20, 0, size)
+    tables = Tables.of([(p, np.arange(float(size)))])
+    mask, *sizes = tables.layout[0, :4]
+    tickets, (share, *values) = np.repeat([64, 8, 1], sizes), tables.aliases.T
+    remainders = np.r_[share, 1 - share] * (mask + 1 - tickets.sum()) / share.size
+    outcomes = np.r_[tables.entries[: tickets.size], *values].astype(int)
+    held = np.bincount(outcomes, np.r_[tickets, remainders]) / (mask + 1)
+    np.testing.assert_allclose(held, p / p.sum(), rtol=1e-9)
+
+
+@pytest.mark.parametrize("size", [3, 512])
+def test_every_outcome_of_a_table_is_drawn_at_its_rate(simd, size):
+    p = np.random.default_rng(1).random(size) ** 4
+    law = Law.of(Statistic(NET, "equal", ff.UniformQuantizer(1)), 0)
+    certain = [(np.ones(1), np.ones(1))] * 2  # so that it is not the first of its group
+    values = draw(replace(law, tables=Tables.of([*certain, (p, np.arange(size) - 2.0)])), 10**7)
+    assert_binomial(np.bincount(values.astype(int), minlength=size) / 1e7, p / p.sum(), 10**7)
 
 
 def test_outcomes_rarer_than_a_ticket_are_drawn(simd):
-    p = np.array([1, 1.5e-6, 2e-6, 3e-6])  # under a fraction of a slot: only extra bits give them
+    p = np.array([1, 1.5e-6, 2e-6, 3e-6])  # under a ticket: only the remainders give them
     law = Law.of(Statistic(NET, "equal", ff.UniformQuantizer(1)), 0)
     values = draw(replace(law, tables=Tables.of([(p, np.arange(4.0))])), 3 * 10**7)
     assert_binomial(np.bincount(values.astype(int)) / values.size, p / p.sum(), values.size)
@@ -106,7 +117,14 @@ def test_the_histogram_counts_at_its_stated_edges(simd):
 
 
 @pytest.mark.parametrize(
-    "change", [{"block": 100}, {"term": "curve"}, {"sensors": np.ones((2, 3))}, {"dof": 0}]
+    "change",
+    [
+        {"block": 100},
+        {"term": "curve"},
+        {"sensors": np.ones((2, 3))},
+        {"dof": 0},
+        {"tables": replace(Tables.of([(np.ones(2), np.ones(2))]), entries=np.ones(3))},
+    ],
 )
 def test_native_code_refuses_a_malformed_law(change):
     with pytest.raises(ValueError, match=r"do not fit|cannot draw"):

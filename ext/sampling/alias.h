@@ -1,28 +1,18 @@
-/* Builds one alias table by Vose's method; see ff_tables. */
+/* Builds one alias table by Vose's method. */
 #include "../simd/path.h"
 
-/* `share` holds each outcome's probability times `slots`, and is used up. `order` is scratch.
- * A rare outcome keeps its share untouched, so tiny probabilities lose no precision. */
-static inline void ff_build_alias(size_t slots, double *share, const double *outcomes,
-                                  int64_t *order, uint32_t *cut, double *rest, double *values)
+/* Each slot starts with one outcome as both values, and its probability times `slots` as the
+ * share. A rare outcome keeps that share untouched, so tiny probabilities lose no precision. */
+static inline void ff_build_alias(ff_alias *table, size_t slots, int64_t *order)
 {
     size_t poor = 0, rich = slots; /* two stacks, which grow towards each other */
-    for (size_t i = 0; i < slots; i++) {
-        order[share[i] < 1 ? poor++ : --rich] = (int64_t)i;
-        values[2 * i] = values[2 * i + 1] = outcomes[i];
-        cut[i] = UINT16_MAX;
-        rest[i] = 0;
-    }
+    for (size_t i = 0; i < slots; i++)
+        order[table[i].share < 1 ? poor++ : --rich] = (int64_t)i;
     while (poor > 0 && rich < slots) {
-        int64_t taker = order[--poor], giver = order[rich];
-        double scaled = share[taker] * FF_FRACTIONS;
-        cut[taker] = (uint32_t)scaled << 16 | UINT16_MAX;
-        rest[taker] = scaled - (uint32_t)scaled;
-        values[2 * taker + 1] = outcomes[giver];
-        share[giver] = (share[giver] - 1) + share[taker];
-        if (share[giver] < 1) {
-            rich++;
-            order[poor++] = giver;
-        }
+        ff_alias *taker = table + order[--poor], *giver = table + order[rich];
+        taker->values[1] = giver->values[0];
+        giver->share = (giver->share - 1) + taker->share;
+        if (giver->share < 1)
+            order[poor++] = order[rich++];
     }
 }

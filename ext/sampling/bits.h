@@ -40,12 +40,6 @@ INLINE void close_stream(ff_stream *stream, const generator *g)
             AT(vu64, &stream->lanes[i][v * LANES64]) = g->state[v][i];
 }
 
-/* Runs `i` over the vectors of `count` words, a multiple of STEP, for NEXT_WORDS. */
-#define FOR_WORDS(i, count)                          \
-    for (size_t step = 0; step < (count); step += STEP) \
-        UNROLL(4) for (size_t v = 0, i = step; v < VECTORS; v++, i += LANES32)
-#define NEXT_WORDS(g) next_words((g).state[v])
-
 INLINE vu32 next_words(vu64 state[4])
 {
     vu64 bits;
@@ -53,10 +47,13 @@ INLINE vu32 next_words(vu64 state[4])
     return (vu32)bits;
 }
 
+/* `count` is a multiple of STEP. */
 static void fill_words(ff_stream *stream, uint32_t *words, size_t count)
 {
     generator g = open_stream(stream);
-    FOR_WORDS(i, count) AT(vu32, words + i) = NEXT_WORDS(g);
+    UNROLL(2) for (size_t i = 0; i < count; i += STEP)
+        UNROLL(4) for (size_t v = 0; v < VECTORS; v++)
+            AT(vu32, words + i + v * LANES32) = next_words(g.state[v]);
     close_stream(stream, &g);
 }
 

@@ -12,11 +12,17 @@
 
 /* From energies to terms in one loop, compiled for each combination of the constant flags.
  * For a curve it stops at the reports, which it leaves in e.sums. */
-INLINE void add_terms(energies e, int cubed, int shifted, ff_report report, ff_term term,
+INLINE void add_terms(energies e, main_part held, int shifted, ff_report report, ff_term term,
                       ff_sensor s, const uint32_t *noise, double *sums, size_t count)
 {
-    for (size_t i = 0; i < count; i += LANES64) {
-        vf64 t = energy_at(e, cubed, shifted, i) * s.unit;
+    if (report != FF_UNIFORM && term != FF_CURVE) { /* work in the energy's own unit */
+        s.weight *= term == FF_LINEAR ? s.unit : s.unit * s.unit;
+        s.center /= s.unit;
+        s.step /= s.unit;
+        s.unit = 1;
+    }
+    UNROLL(2) for (size_t i = 0; i < count; i += LANES64) {
+        vf64 t = energy_at(e, held, shifted, i) * s.unit;
         if (report == FF_ADDITIVE)
             t += (widen_ints(AT(const hi32, noise + i)) + 0.5) * (s.step * 0x1p-32);
         if (report == FF_UNIFORM)
@@ -57,8 +63,8 @@ static void add_sensor(const ff_law *law, size_t sensor, energies e, ff_stream *
     const ff_sensor s = law->sensors[sensor];
     if (law->report == FF_ADDITIVE)
         fill_words(stream, noise, count);
-    WITH_2(CUBED, e.cubes, WITH_2(SHIFTED, e.normals, WITH_3(REPORT, law->report, WITH_3(TERM, law->term,
-        add_terms(e, CUBED, SHIFTED, (ff_report)REPORT, (ff_term)TERM, s, noise, sums, count)))))
+    WITH_3(HELD, e.held, WITH_2(SHIFTED, e.normals, WITH_3(REPORT, law->report, WITH_3(TERM, law->term,
+        add_terms(e, (main_part)HELD, SHIFTED, (ff_report)REPORT, (ff_term)TERM, s, noise, sums, count)))))
     if (law->term == FF_CURVE)
         add_curve(&law->curves, sensor, e.sums, sums, count);
 }

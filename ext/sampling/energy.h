@@ -1,8 +1,13 @@
 /* Standardised energies, χ²(dof, noncentrality), for a chunk of trials. */
 
-/* An energy is a central part, plus (normal + shift)² if there are normals. */
+/* Up to these, floats hold an energy as finely as the draws that it is made of. */
+enum { FLOAT_DEGREES = 64, FLOAT_SHIFT = 16 };
+
+/* An energy is a main part, plus (normal + shift)² if there are normals. */
+typedef enum { IN_SUMS, IN_FLOATS, AS_CUBES } main_part; /* the last as the gamma sampler's w */
 typedef struct {
-    const float *cubes; /* the central part as the gamma sampler's w, or NULL if it is in `sums` */
+    main_part held;
+    const float *floats;
     double d;
     const float *normals;
     double shift;
@@ -16,11 +21,13 @@ typedef struct {
     float normals[CHUNK] ALIGNED;
 } energy_source;
 
-INLINE vf64 energy_at(energies e, int cubed, int shifted, size_t i)
+INLINE vf64 energy_at(energies e, main_part held, int shifted, size_t i)
 {
     vf64 x;
-    if (cubed)
-        x = chi_square(e.d, AT(const hf32, e.cubes + i));
+    if (held == AS_CUBES)
+        x = chi_square(e.d, AT(const hf32, e.floats + i));
+    else if (held == IN_FLOATS)
+        x = widen_floats(AT(const hf32, e.floats + i));
     else
         x = AT(vf64, e.sums + i);
     if (shifted) {
@@ -35,16 +42,37 @@ static void add_sample(energy_source *source, ff_stream *stream, double shift, s
     const energies e = {.normals = source->normals, .shift = shift, .sums = source->sums};
     fill_normals(stream, source->normals, count);
     UNROLL(4) for (size_t i = 0; i < count; i += LANES64)
-        AT(vf64, e.sums + i) = energy_at(e, 0, 1, i);
+        AT(vf64, e.sums + i) = energy_at(e, IN_SUMS, 1, i);
+}
+
+/* Adds so many samples. A few at a time are summed in floats, unless the signal would drown
+ * the noise there. */
+static void add_samples(energy_source *source, ff_stream *stream, double shift, int64_t samples,
+                        const volatile int *stop, size_t count)
+{
+    enum { AT_ONCE = 16 };
+    float partial[CHUNK] ALIGNED;
+    for (; shift > FLOAT_SHIFT && samples > 0 && !*stop; samples--)
+        add_sample(source, stream, shift, count);
+    for (; samples > 0 && !*stop; samples -= AT_ONCE) {
+        memset(partial, 0, count * sizeof *partial);
+        for (int64_t k = 0; k < samples && k < AT_ONCE; k++)
+            if (shift > 0)
+                draw_normals(stream, partial, count, 1, (float)shift);
+            else
+                draw_normals(stream, partial, count, 1, -0.0f); /* adding this costs nothing */
+        for (size_t i = 0; i < count; i += LANES64)
+            AT(vf64, source->sums + i) += widen_floats(AT(hf32, partial + i));
+    }
 }
 
 static void fill_two_degrees(energy_source *source, ff_stream *stream, size_t count)
 {
-    generator g = open_stream(stream);
-    FOR_WORDS(i, count) AT(vf32, source->normals + i) = 2.0f * exponentials(stream, NEXT_WORDS(g));
-    close_stream(stream, &g);
+    uint32_t words[CHUNK] ALIGNED;
+    fill_words(stream, words, count);
+    to_exponentials(stream, words, source->normals, count);
     for (size_t i = 0; i < count; i += LANES64)
-        AT(vf64, source->sums + i) = widen_floats(AT(hf32, source->normals + i));
+        AT(vf64, source->sums + i) = 2 * widen_floats(AT(hf32, source->normals + i));
 }
 
 /* The draws are unfinished once `stop` is set. */
@@ -53,19 +81,28 @@ static energies draw_energies(const ff_law *law, energy_source *source, ff_strea
 {
     energies e = {.sums = source->sums};
     /* Outside a waveform, a rotation puts the whole signal into the last sample. */
-    const int shifted = law->waveform || noncentrality > 0 || law->dof == 1;
+    const int shifted = !law->waveform && (noncentrality > 0 || law->dof == 1);
     const int64_t others = law->dof - shifted;
     e.shift = sqrt(law->waveform ? noncentrality / (double)law->dof : noncentrality);
     if (law->waveform || others < 2) {
         memset(e.sums, 0, count * sizeof *e.sums);
-        for (int64_t sample = 0; sample < others && !*stop; sample++)
-            add_sample(source, stream, law->waveform ? e.shift : 0, count);
+        add_samples(source, stream, law->waveform ? e.shift : 0, others, stop, count);
     } else if (others == 2) {
         fill_two_degrees(source, stream, count);
     } else {
         gamma_source *gamma = shifted ? &source->rest : &source->whole;
-        e.cubes = take_gamma(gamma, stream, count);
+        e.held = AS_CUBES;
+        e.floats = take_gamma(gamma, stream, count);
         e.d = gamma->d;
+    }
+    if (e.held == AS_CUBES && others <= FLOAT_DEGREES && e.shift <= FLOAT_SHIFT) {
+        UNROLL(4) FOR_FLOATS(i, count) {
+            const vf32 root = AT(const vf32, e.floats + i) + 1.0f;
+            AT(vf32, source->normals + i) = (root * root) * (root * (float)(2 * e.d));
+        }
+        if (shifted)
+            draw_normals(stream, source->normals, count, 1, (float)e.shift);
+        return (energies){.held = IN_FLOATS, .floats = source->normals, .sums = e.sums};
     }
     if (shifted) {
         fill_normals(stream, source->normals, count);

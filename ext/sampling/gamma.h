@@ -42,34 +42,35 @@ static int keeps(double d, double w, double v)
 /* Tries `count` candidates and appends those that are kept. */
 static void restock(gamma_source *source, ff_stream *stream, size_t count)
 {
-    int32_t uniforms[CHUNK] ALIGNED; /* in units of 2⁻³¹ */
+    /* A candidate's uniform starts as 16 bits: the upper half of a word, or 32 later the lower. */
+    uint32_t words[CHUNK / 2] ALIGNED;
     uint64_t doubtful[CHUNK / 64];
     float *w = source->accepted + source->stock;
-    const float scale = source->scale, bound = (float)(0.75 * 0x1p31 * source->d);
+    const float scale = source->scale, bound = (float)(0.75 * 0x1p16 * source->d);
     fill_normals(stream, w, count);
-    generator g = open_stream(stream);
+    fill_words(stream, words, count / 2);
     for (size_t group = 0; group < count / 64; group++) {
         uint64_t sure = 0;
-        UNROLL(4) FOR_WORDS(lane, 64) {
+        UNROLL(16) FOR_FLOATS(lane, 64) {
             const size_t i = 64 * group + lane;
-            vi32 upper = (vi32)(NEXT_WORDS(g) >> 1);
+            const vu32 word = AT(vu32, words + 32 * group + lane % 32);
+            vf32 uniform = CONVERT((vi32)(word >> (lane < 32 ? 16 : 0) & 0xffff), vf32);
             vf32 x = AT(vf32, w + i) * scale, square = x * x;
             AT(vf32, w + i) = x;
-            AT(vi32, uniforms + i) = upper;
             /* The left side is never negative, so the floats compare as integers. */
-            vf32 most = square * square * (x * (0.2f * bound) + bound);
-            sure |= (uint64_t)less_bits((vi32)most, (vi32)(CONVERT(upper, vf32) * (x + 1.0f))) << lane;
+            vf32 most = square * square * FUSED(x, 0.2f * bound, bound);
+            sure |= (uint64_t)less_bits((vi32)most, (vi32)FUSED(uniform, x, uniform)) << lane;
         }
         doubtful[group] = ~sure;
     }
-    close_stream(stream, &g);
     /* The last candidate fills each hole, so holes are visited from the end. */
     for (size_t group = count / 64; group-- > 0;)
         for (uint64_t left = doubtful[group]; left;) {
             int lane = 63 - __builtin_clzll(left);
             size_t i = 64 * group + (size_t)lane;
             left ^= (uint64_t)1 << lane;
-            if (!keeps(source->d, w[i], (uniforms[i] + 0.5) * 0x1p-31))
+            const uint16_t start = (uint16_t)(words[32 * group + (size_t)lane % 32] >> (lane < 32 ? 16 : 0));
+            if (!keeps(source->d, w[i], (start + spare_uniform(stream)) * 0x1p-16))
                 w[i] = w[--count];
         }
     source->stock += count;

@@ -6,8 +6,8 @@ from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from fastfuse._ext.paths cimport (
-    FF_CELLS, FF_CURVE, FF_GRAIN, FF_LANES, FF_MAX_BLOCK, FF_PIECE, ff_grid, ff_law, ff_path,
-    ff_report, ff_sensor, ff_stream, ff_term, find_path
+    FF_CELLS, FF_CURVE, FF_GRAIN, FF_LANES, FF_MAX_BLOCK, FF_PIECE, ff_alias, ff_grid, ff_law,
+    ff_path, ff_report, ff_sensor, ff_stream, ff_table, ff_tables, ff_term, find_path
 )
 
 
@@ -15,8 +15,7 @@ cdef extern from "sampling/seed.h" nogil:
     void ff_seed(ff_stream *stream, const uint64_t *key, uint64_t family, uint64_t block)
 
 cdef extern from "sampling/alias.h" nogil:
-    void ff_build_alias(size_t slots, double *share, const double *outcomes, int64_t *order,
-                        uint32_t *cut, double *rest, double *values)
+    void ff_build_alias(ff_alias *table, size_t slots, int64_t *order)
 
 MIN_BLOCK, MAX_BLOCK, CELLS = FF_GRAIN, FF_MAX_BLOCK, FF_CELLS
 # In the order of ff_report and ff_term.
@@ -28,35 +27,47 @@ cdef bint power_of_two(int64_t n) noexcept:
     return n > 0 and n & (n - 1) == 0
 
 
-cdef check_starts(const int64_t[::1] start, Py_ssize_t total, bint tables):
-    cdef Py_ssize_t i
-    if start.shape[0] == 0 or start[0] != 0 or start[start.shape[0] - 1] != total:
-        raise ValueError(f"starts must run from 0 to {total}")
-    for i in range(start.shape[0] - 1):
-        size = start[i + 1] - start[i]
-        if size < 1 or (tables and (size > 1 << 14 or not power_of_two(size))):
-            raise ValueError(f"part {i} cannot have {size} entries")
+cdef ff_tables checked_tables(const int64_t[:, ::1] layout, const double[::1] entries,
+                              const double[:, ::1] aliases) except *:
+    """The tables, once no ticket can lead outside them. Four must fit a 16-bit index."""
+    if (
+        layout.shape[0] == 0
+        or layout.shape[1] * sizeof(int64_t) != sizeof(ff_table)
+        or aliases.shape[1] * sizeof(double) != sizeof(ff_alias)
+    ):
+        raise ValueError("the arrays of the tables do not fit each other")
+    cdef const ff_table *table = <const ff_table *>&layout[0, 0]
+    cdef Py_ssize_t count = layout.shape[0] - 1, i
+    cdef ff_table t
+    for i in range(count):
+        t = table[i]
+        if not (
+            0 <= t.mask < 1 << 16
+            and 0 <= min(t.coarse, t.fine, t.whole) <= max(t.coarse, t.fine, t.whole) <= t.mask
+            and 0 < 64 * t.coarse + 8 * t.fine + t.whole <= t.mask
+            and t.mask + 1 - 63 * t.coarse - 7 * t.fine == table[i + 1].first - t.first <= 1 << 14
+            and power_of_two(t.slots)
+            and 0 <= t.first_slot <= aliases.shape[0] - t.slots
+        ):
+            raise ValueError(f"the counts of table {i} do not fit each other")
+    if table[0].first != 0 or table[count].first != entries.shape[0]:
+        raise ValueError("the entries do not fit the tables")
+    return ff_tables(count, table, &entries[0], <const ff_alias *>&aliases[0, 0])
 
 
-def build_alias(const int64_t[::1] start not None, const double[::1] probabilities not None,
-                const double[::1] outcomes not None):
-    """Alias tables (cut, rest, values) for laws laid end to end, each of which sums to 1."""
-    cdef Py_ssize_t total = probabilities.shape[0], table, first, slots
-    check_starts(start, total, True)
-    if outcomes.shape[0] != total or not np.all(np.asarray(probabilities) >= 0):
-        raise ValueError("each outcome needs one probability, not negative")
-    sizes = np.diff(start)
-    result = np.empty(total, np.uint32), np.empty(total), np.empty(2 * total)
-    cdef double[::1] share = probabilities * np.repeat(sizes, sizes)
-    cdef int64_t[::1] order = np.empty(sizes.max(initial=1), np.int64)
-    cdef uint32_t[::1] cut = result[0]
-    cdef double[::1] rest = result[1], values = result[2]
-    with nogil:
-        for table in range(start.shape[0] - 1):
-            first, slots = start[table], start[table + 1] - start[table]
-            ff_build_alias(slots, &share[first], &outcomes[first], &order[0], &cut[first],
-                           &rest[first], &values[2 * first])
-    return result
+def alias_table(const double[::1] probabilities not None, const double[::1] outcomes not None):
+    """Rows of `ff_alias`, a power of two of them, for probabilities that sum to 1."""
+    cdef Py_ssize_t size = probabilities.shape[0], slots = 1, i
+    if outcomes.shape[0] != size or size == 0:
+        raise ValueError("each outcome needs one probability")
+    while slots < size:
+        slots *= 2
+    cdef double[:, ::1] table = np.zeros((slots, 3))
+    cdef int64_t[::1] order = np.empty(slots, np.int64)
+    for i in range(size):
+        table[i, 0], table[i, 1], table[i, 2] = slots * probabilities[i], outcomes[i], outcomes[i]
+    ff_build_alias(<ff_alias *>&table[0, 0], slots, &order[0])
+    return np.asarray(table)
 
 
 cdef class Stop:
@@ -138,21 +149,19 @@ cdef class Sampler:
     cdef tuple held
 
     def __cinit__(self, law):
-        cdef const int64_t[::1] table_start = law.tables.start, curve_start = law.curves.start
-        cdef const uint32_t[::1] cut = law.tables.cut
-        cdef const double[::1] rest = law.tables.rest, values = law.tables.values
+        cdef const int64_t[::1] curve_start = law.curves.start
         cdef const double[:, ::1] sensors = law.sensors, pieces = law.curves.pieces
         cdef const double[::1] knots = np.ascontiguousarray(law.curves.pieces[:, 0])
-        self.held = (table_start, curve_start, cut, rest, values, sensors, pieces, knots)
+        self.held = (law.tables, curve_start, sensors, pieces, knots)
+        self.law.tables = checked_tables(law.tables.layout, law.tables.entries, law.tables.aliases)
         self.law.report = <ff_report><int>REPORTS.index(law.report)
         self.law.term = <ff_term><int>TERMS.index(law.term)
         self.law.dof, self.law.waveform, self.law.block = law.dof, law.waveform, law.block
 
-        check_starts(table_start, cut.shape[0], True)
-        check_starts(curve_start, pieces.shape[0], False)
         if (
-            rest.shape[0] != cut.shape[0]
-            or values.shape[0] != 2 * cut.shape[0]
+            curve_start.shape[0] == 0
+            or (curve_start[0], curve_start[curve_start.shape[0] - 1]) != (0, pieces.shape[0])
+            or np.any(np.diff(curve_start) < 1)
             or pieces.shape[1] != FF_PIECE
             or sensors.shape[1] * sizeof(double) != sizeof(ff_sensor)
             or (self.law.term == FF_CURVE and curve_start.shape[0] != sensors.shape[0] + 1)
@@ -161,9 +170,6 @@ cdef class Sampler:
         if not (power_of_two(law.block) and FF_GRAIN <= law.block <= FF_MAX_BLOCK and law.dof > 0):
             raise ValueError(f"cannot draw blocks of {law.block} trials with dof {law.dof}")
 
-        self.law.tables.count, self.law.tables.start = table_start.shape[0] - 1, &table_start[0]
-        self.law.tables.cut, self.law.tables.rest = &cut[0], &rest[0]
-        self.law.tables.values = &values[0]
         self.law.sensor_count = sensors.shape[0]
         self.law.sensors = <const ff_sensor *>&sensors[0, 0]
         self.law.curves.start, self.law.curves.knots = &curve_start[0], &knots[0]

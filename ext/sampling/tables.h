@@ -1,96 +1,81 @@
-/* Draws from alias tables. Vector code prepares the tickets, and scalar code looks them up.
- *
- * A ticket has a fraction in its upper half and a slot in its lower. The slot gives its second
- * value if the ticket is above its cut.
- */
+/* Draws from tables. Vector code turns 16-bit tickets into indices, and scalar code adds entries. */
+
 enum { TOGETHER = 4 }; /* tables added while a trial's sum is in a register */
 VECTOR(two_sums, double, 16);
+typedef uint16_t ticket __attribute__((may_alias));
 
-/* The fraction 0 stands for the part of a slot's probability that its cut is too coarse for.
- * There, 52 more bits choose between keeping 0, for the first value, and a sure second one. */
-static __attribute__((noinline)) void settle_tickets(const double *rest, ff_stream *stream,
-                                                     uint32_t *tickets, size_t count)
+static __attribute__((noinline)) double draw_remainder(const ff_tables *tables,
+                                                       const ff_table *table, ff_stream *stream)
 {
-    for (size_t i = 0; i < count; i++)
-        if (tickets[i] <= UINT16_MAX && spare_uniform(stream) >= rest[tickets[i]])
-            tickets[i] |= UINT32_MAX << 16;
+    uint64_t bits;
+    XOSHIRO(bits, stream->spare);
+    const ff_alias *slot = tables->aliases + table->first_slot + (bits & (uint64_t)(table->slots - 1));
+    return slot->values[(double)(int64_t)(bits >> 12) * 0x1p-52 >= slot->share];
 }
 
-INLINE void fill_tickets(const double *rest, uint32_t first, uint32_t slots, ff_stream *stream,
-                         generator *g, uint32_t *tickets, size_t count)
+INLINE vu16 greater(vu16 a, vu16 b) { return a + excess(b, a); }
+
+/* Replaces tickets by their entries' indices from `origin`, and adds the remainders drawn. */
+INLINE void index_tickets(const ff_tables *tables, const ff_table *table, int64_t origin,
+                          ff_stream *stream, ticket *tickets, double *sums, size_t count)
 {
-    const uint32_t mask = (FF_FRACTIONS - 1) << 16 | (slots - 1);
-    vi32 open = {0}; /* negative once a fraction was 0 */
-    UNROLL(4) FOR_WORDS(i, count) {
-        vi32 ticket = (vi32)((NEXT_WORDS(*g) & mask) + first);
-        AT(vi32, tickets + i) = ticket;
-        open |= ticket - (1 << 16);
+    const ff_table t = *table;
+    const vu16 none = {0}, mask = none + (uint16_t)t.mask, first = none + (uint16_t)(t.first - origin);
+    const vu16 before_fine = none + (uint16_t)(7 * t.coarse);
+    const vu16 before_whole = none + (uint16_t)(63 * t.coarse + 7 * t.fine);
+    const int64_t last = t.coarse + t.fine + t.whole - 1;
+    for (size_t group = 0; group < count; group += 64) {
+        uint32_t rare = 0; /* a bit for each pair of tickets */
+        UNROLL(8) for (size_t lane = 0; lane < 64; lane += LANES16) {
+            const vu16 x = AT(vu16, tickets + group + lane) & mask;
+            /* Each size of entry is a steeper line than the one before, so the greatest is right. */
+            vu16 index = greater(greater(x >> 6, excess(x >> 3, before_fine)), excess(x, before_whole));
+            AT(vu16, tickets + group + lane) = index + first;
+            rare |= less_bits((vi32){0}, (vi32)excess(index, none + (uint16_t)last)) << lane / 2;
+        }
+        for (; RARELY(rare); rare &= rare - 1)
+            for (size_t i = group + 2 * (size_t)__builtin_ctz(rare), end = i + 2; i < end; i++)
+                if (tickets[i] > last + t.first - origin)
+                    sums[i] += draw_remainder(tables, table, stream);
     }
-    if (RARELY(less_bits(open, (vi32){0})))
-        settle_tickets(rest, stream, tickets, count);
 }
 
-/* 2·slot + (cut < ticket) */
-INLINE size_t outcome(const uint32_t *cut, uint32_t ticket)
+INLINE void look_up(const double *entries, size_t together, ticket tickets[][CHUNK], double *sums,
+                    size_t count)
 {
-    size_t index = (uint16_t)ticket;
-#ifdef __x86_64__ /* compilers take five instructions for these two */
-    __asm__("cmpl %2, %1\n\tadc %0, %0" : "+&r"(index) : "m"(cut[index]), "r"(ticket) : "cc");
-    return index;
-#else
-    return 2 * index + (cut[index] < ticket);
-#endif
-}
-
-INLINE void look_up(const uint32_t *cut, const double *values, size_t together,
-                    uint32_t tickets[][CHUNK], double *sums, size_t count)
-{
-    for (size_t i = 0; i < count; i += 2) {
+    UNROLL(2) for (size_t i = 0; i < count; i += 2) {
         two_sums sum = AT(two_sums, sums + i);
         UNROLL(4) for (size_t k = 0; k < together; k++)
-            sum += (two_sums){values[outcome(cut, tickets[k][i])],
-                              values[outcome(cut, tickets[k][i + 1])]};
+            sum += (two_sums){entries[tickets[k][i]], entries[tickets[k][i + 1]]};
         AT(two_sums, sums + i) = sum;
-    }
-}
-
-/* Asks for the slots `from` to `to`: a large network's tables do not stay in the cache. */
-INLINE void prefetch_slots(const ff_tables *tables, size_t from, size_t to)
-{
-    for (size_t slot = from; slot < to; slot += 16) {
-        __builtin_prefetch(tables->cut + slot, 0, 2);
-        for (size_t line = 0; line < 4; line++)
-            __builtin_prefetch(tables->values + 2 * slot + 8 * line, 0, 2);
     }
 }
 
 static __attribute__((noinline)) void add_tables(const ff_tables *tables, ff_stream *stream,
                                                  double *sums, size_t block)
 {
-    uint32_t tickets[TOGETHER][CHUNK] ALIGNED;
-    const size_t count = block < CHUNK ? block : CHUNK;
-    const int cached = tables->start[tables->count] < 1 << 14;
-    for (size_t table = 0; table < tables->count; table += TOGETHER) {
-        const size_t next = table + TOGETHER < tables->count ? table + TOGETHER : tables->count;
-        const size_t after = next + TOGETHER < tables->count ? next + TOGETHER : tables->count;
-        /* Tickets count slots from the first of these tables, so all share two pointers. */
-        const int64_t *start = tables->start + table;
-        const uint32_t *cut = tables->cut + *start;
-        const double *values = tables->values + 2 * *start;
-        const size_t ahead = (size_t)tables->start[next];
-        const size_t share = cached ? 0 : ((size_t)tables->start[after] - ahead) * count / block;
-        for (size_t at = 0, from = ahead; at < block; at += count, from += share) {
-            prefetch_slots(tables, from, from + share);
-            generator g = open_stream(stream);
-            for (size_t k = 0; k < next - table; k++)
-                fill_tickets(tables->rest + *start, (uint32_t)(start[k] - *start),
-                             (uint32_t)(start[k + 1] - start[k]), stream, &g, tickets[k], count);
-            close_stream(stream, &g);
+    ticket tickets[TOGETHER][CHUNK] ALIGNED;
+    const size_t count = block < CHUNK ? block : CHUNK, total = tables->count;
+    const ff_table *layout = tables->layout;
+    const int cached = layout[total].first < 1 << 16;
+    for (size_t table = 0; table < total; table += TOGETHER) {
+        const size_t next = table + TOGETHER < total ? table + TOGETHER : total;
+        const size_t after = next + TOGETHER < total ? next + TOGETHER : total;
+        const int64_t origin = layout[table].first;
+        const double *entries = tables->entries + origin, *ahead = tables->entries + layout[next].first;
+        const size_t share = cached ? 0 : (size_t)(layout[after].first - layout[next].first) * count / block;
+        for (size_t at = 0; at < block; at += count, ahead += share) {
+            /* A large network's tables do not stay in the cache. */
+            for (size_t i = 0; i < share; i += 8)
+                __builtin_prefetch(ahead + i, 0, 2);
+            fill_words(stream, (uint32_t *)tickets, (next - table) * CHUNK / 2);
+            for (size_t k = table; k < next; k++)
+                index_tickets(tables, layout + k, origin, stream, tickets[k - table], sums + at, count);
             switch (next - table) {
-            case 1: look_up(cut, values, 1, tickets, sums + at, count); break;
-            case 2: look_up(cut, values, 2, tickets, sums + at, count); break;
-            case 3: look_up(cut, values, 3, tickets, sums + at, count); break;
-            default: look_up(cut, values, 4, tickets, sums + at, count);
+            case 1: look_up(entries, 1, tickets, sums + at, count); break;
+            case 2: look_up(entries, 2, tickets, sums + at, count); break;
+            case 3: look_up(entries, 3, tickets, sums + at, count); break;
+            default: look_up(entries, 4, tickets, sums + at, count);
             }
         }
     }

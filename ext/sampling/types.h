@@ -6,7 +6,6 @@ enum {
     FF_LANES = 8,       /* logical generators in a stream, whatever the vector width */
     FF_GRAIN = 64,      /* a block of trials is a multiple of this */
     FF_MAX_BLOCK = 2048,
-    FF_FRACTIONS = 1 << 15,
     FF_CELLS = 2048,
     FF_PIECE = 8,       /* doubles in a curve's piece: left edge, 1/width, six coefficients */
 };
@@ -27,14 +26,26 @@ typedef struct {
     double weight, center;
 } ff_sensor;
 
-/* Walker's alias tables, end to end. Table t has the slots from start[t] to start[t + 1], a
- * power of two. A slot gives its first value with probability (cut/2¹⁶ + rest)/FF_FRACTIONS,
- * where the division rounds down: the lower half of a cut is all ones. */
+/* A discrete law, after Marsaglia, Tsang and Wang. A ticket is a random number up to `mask`. The
+ * lowest tickets share entries 64 at a time, the next 8 at a time, and the rest have one each.
+ * The highest stand for what whole tickets leave of each probability: their entries are 0, and
+ * Walker's alias method draws from those remainders. */
+typedef struct {
+    int64_t mask, coarse, fine, whole; /* the entries of each size: 64, 8 and 1 */
+    int64_t first, first_slot, slots;  /* where it starts in `entries` and in `aliases` */
+} ff_table;
+
+/* A slot gives its first value with probability `share`. */
+typedef struct {
+    double share, values[2];
+} ff_alias;
+
+/* One more table than `count` marks the end. */
 typedef struct {
     size_t count;
-    const int64_t *start;
-    const uint32_t *cut;
-    const double *rest, *values; /* two values a slot */
+    const ff_table *layout;
+    const double *entries;
+    const ff_alias *aliases;
 } ff_tables;
 
 /* Piecewise quintics, end to end: curve c has the pieces from start[c] to start[c + 1]. */

@@ -22,7 +22,7 @@ cdef extern from "simd/path.h" nogil:
         size_t period
 
     enum:
-        FF_LANES, FF_GRAIN, FF_MAX_BLOCK, FF_FRACTIONS, FF_CELLS, FF_PIECE
+        FF_LANES, FF_GRAIN, FF_MAX_BLOCK, FF_CELLS, FF_PIECE
 
     ctypedef struct ff_stream:
         uint64_t lanes[4][8]
@@ -36,12 +36,17 @@ cdef extern from "simd/path.h" nogil:
     ctypedef struct ff_sensor:
         pass
 
+    ctypedef struct ff_table:
+        int64_t mask, coarse, fine, whole, first, first_slot, slots
+
+    ctypedef struct ff_alias:
+        pass
+
     ctypedef struct ff_tables:
         size_t count
-        const int64_t *start
-        const uint32_t *cut
-        const double *rest
-        const double *values
+        const ff_table *layout
+        const double *entries
+        const ff_alias *aliases
 
     ctypedef struct ff_curves:
         const int64_t *start

@@ -10,9 +10,7 @@ MIN_BLOCK: int
 MAX_BLOCK: int
 CELLS: int
 
-def build_alias(
-    start: Ints, probabilities: Floats, outcomes: Floats
-) -> tuple[NDArray[np.uint32], Floats, Floats]: ...
+def alias_table(probabilities: Floats, outcomes: Floats) -> Floats: ...
 
 class Stop:
     def set(self) -> None: ...

@@ -87,7 +87,7 @@ class Detector(Record):
         self._set(threshold=thresholds[0], pfa=rates[1, 0], _law=law)
 
     def _ratios(self, energies: Floats) -> Floats:
-        law, total = self._law, np.zeros(energies.shape[:-1])
+        law, ratios = self._law, np.zeros(energies.shape)
         for sensor in law.active:
             own, index = energies[..., sensor], np.array([sensor])
             known = np.isfinite(own)
@@ -97,10 +97,12 @@ class Detector(Record):
             else:
                 codes, place = np.unique(law.reporting.code(index, values), return_inverse=True)
                 terms = law.cell_term(index, codes)[place]
-            total += np.where(known, terms.reshape(own.shape), own)
-        return total
+            ratios[..., sensor] = np.where(known, terms.reshape(own.shape), own)
+        return ratios
 
-    def fuse(self, energies: ArrayLike, threads: int | None = None) -> Any:
+    def fuse(
+        self, energies: ArrayLike, *, out: Floats | None = None, threads: int | None = None
+    ) -> Any:
         """The statistic of energies of shape (..., M). A censored sensor's are not looked at."""
         law, reports = self._law, kernels.numbers("energies", energies, "biuf")
         if reports.shape[-1:] != (self.network.sensors,):
@@ -109,14 +111,16 @@ class Detector(Record):
             )
         reports = reports.astype(np.float64, copy=False)
         if law.is_lrt:
-            return self._ratios(reports)[()]
+            return kernels.fuse(self._ratios(reports), 1, out=out, threads=threads)
         if self.quantizer is not None:
             reports = kernels.quantize(reports, **vars(self.quantizer), threads=threads)
         heard = law.active if law.active.size < self.network.sensors else slice(None)
         centers = None if law.centers is None else law.centers[heard]
-        return kernels.fuse(reports[..., heard], law.weights[heard], centers, threads=threads)
+        return kernels.fuse(
+            reports[..., heard], law.weights[heard], centers, out=out, threads=threads
+        )
 
-    def statistic(self, x: ArrayLike, threads: int | None = None) -> Any:
+    def statistic(self, x: ArrayLike, *, threads: int | None = None) -> Any:
         """S for each trial, in blocks, so `x` may be memory-mapped. NaN samples give NaN."""
         net, samples = self.network, kernels.numbers("x", x, "biufc")
         if samples.shape[-2:] != (net.sensors, net.samples):
@@ -133,12 +137,12 @@ class Detector(Record):
         for block in blocks(result.shape, max(_BLOCK // net.sensors, 1)):
             part = samples[block]
             energies = kernels.energy(part, out=np.empty(part.shape[:-1]), threads=threads)
-            result[block] = self.fuse(energies, threads)
+            result[block] = self.fuse(energies, threads=threads)
         return result[()]
 
-    def decide(self, x: ArrayLike, threads: int | None = None) -> Any:
+    def decide(self, x: ArrayLike, *, threads: int | None = None) -> Any:
         """True for each trial that holds a signal. NaN samples allow no decision, and raise."""
-        statistic = self.statistic(x, threads)
+        statistic = self.statistic(x, threads=threads)
         if np.isnan(statistic).any():
             trial = tuple(np.argwhere(np.isnan(np.atleast_1d(statistic)))[0].tolist())
             raise InputError(f"x has NaN samples in trial {trial}; `statistic` gives NaN there")

@@ -11,9 +11,6 @@ from fastfuse.kernels.tiles import Array
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
 
-# Taking a chunk's pages in one call costs far less than a fault for every few of them.
-_POPULATE = getattr(mmap, "MAP_POPULATE", 0)
-
 
 @dataclass(frozen=True)
 class Recording:
@@ -50,11 +47,10 @@ class Recording:
         first = self.offset + start * strides[1]
         span = (self.channels - 1) * strides[0] + (count - 1) * strides[1] + size
         slack = first % mmap.ALLOCATIONGRANULARITY
-        flags = mmap.MAP_SHARED | (0 if self.planar else _POPULATE)
         try:
             with self.path.open("rb") as file:
                 pages = mmap.mmap(
-                    file.fileno(), slack + span, flags, mmap.PROT_READ, offset=first - slack
+                    file.fileno(), slack + span, access=mmap.ACCESS_READ, offset=first - slack
                 )
         except (OSError, ValueError) as error:
             raise InputError(f"cannot read {self.path} from sample {start:,}: {error}") from None

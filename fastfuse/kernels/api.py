@@ -97,7 +97,7 @@ def energy(
     threads: int | None = None,
     backend: BackendName = "cython",
 ) -> Any:
-    """Σ|x|² along an axis, accumulated in double precision.
+    """Σ|x|² along an axis. However long it is, the error stays within a few roundings.
 
     `x` may have any numeric type and any layout, and is never copied whole. The result is
     float32 for float32 and complex64 samples, else float64.

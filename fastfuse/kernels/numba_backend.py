@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from fastfuse.kernels.jit import jit, prefetch
+from fastfuse.kernels.intrinsics import STRETCH, prefetch, row_sum
+from fastfuse.kernels.jit import jit
 from fastfuse.kernels.tiles import Array
 from fastfuse.model.checks import Floats
 
 # Rows up to this length get a loop compiled for that length: a vector loop never starts on them.
-_SHORT = 32
-_AHEAD = 4096  # bytes to prefetch ahead
+_SHORT = 96
 
 
 @jit(inline="always")
@@ -30,21 +30,20 @@ def midpoint(cell: float, low: float, step: float) -> float:
     return low + (cell + 0.5) * step
 
 
-@jit(inline="always")
-def _ask_ahead(x: Array, start: int, count: int) -> None:
-    for i in range(0, count, 64 // x.itemsize):
-        prefetch(x, start + i + _AHEAD // x.itemsize)
+@jit()
+def _sum_short(x: Array, weights: Any, centers: Any, unrolled: tuple[int, ...], out: Array) -> None:
+    for row in range(out.size):
+        out[row] = row_sum(x, row * len(unrolled), weights, centers, unrolled)
 
 
 @jit(fastmath={"reassoc"})
-def _sum_rows(x: Array, weights: Any, centers: Any, unrolled: tuple[int, ...], out: Array) -> None:
-    # The length of a tuple is part of its type, and so a constant to the compiler.
-    length = len(unrolled) if len(unrolled) else x.size // out.size
+def _sum_long(x: Array, weights: Any, centers: Any, out: Array) -> None:
+    length = x.size // out.size
     for row in range(out.size):
         total = 0.0
-        for start in range(0, length, 256):
-            count, first = min(256, length - start), row * length + start
-            _ask_ahead(x, first, count)
+        for start in range(0, length, STRETCH):
+            count, first = min(STRETCH, length - start), row * length + start
+            prefetch(x, first)
             for i in range(count):
                 value, sensor = np.float64(x[np.uintp(first + i)]), np.uintp(start + i)
                 if centers is not None:
@@ -93,9 +92,11 @@ def _read_only(array: Array) -> Array:
 
 def fuse(t: Array, weights: Floats | None, centers: Floats | None, out: Array) -> None:
     """Fuse each row of `t`. Without weights, sum its squares."""
-    length = t.size // out.size
-    unrolled = (0,) * length if length <= _SHORT else ()
-    _sum_rows(_read_only(t.reshape(-1)), weights, centers, unrolled, out)
+    flat, length = _read_only(t.reshape(-1)), t.size // out.size
+    if length <= _SHORT:
+        _sum_short(flat, weights, centers, (0,) * length, out)
+    else:
+        _sum_long(flat, weights, centers, out)
 
 
 def energy(x: Array, out: Array) -> None:

@@ -19,7 +19,7 @@ Array = NDArray[Any]
 Block = tuple[slice, ...]
 
 # Tile sizes in bytes. A view is long enough to hide Python's cost of making it.
-_VIEW_BYTES, _COPY_BYTES = 1 << 23, 1 << 19
+_VIEW_BYTES, _COPY_BYTES = 1 << 24, 1 << 19
 # Neighbours in memory that a tile keeps together when it sums across them.
 _RUN = 2048
 # Steps along the summed axis that a tile must span to be worth its partial sums.

@@ -8,7 +8,7 @@ from fastfuse._ext.sampler import MAX_BLOCK, MIN_BLOCK
 from fastfuse.model.checks import Floats
 from fastfuse.model.statistic import Statistic
 from fastfuse.simulation.curves import Curves, fit_curves
-from fastfuse.simulation.tables import Tables, tabulate
+from fastfuse.simulation.tables import Discrete, Tables, joint_laws
 
 # Waveform trials of more samples than this come in small blocks, so a short run wastes little.
 _LONG_WAVEFORM = 1 << 14
@@ -32,16 +32,17 @@ class Law:
         cls, statistic: Statistic, hypothesis: int, waveform: bool = False, tabled: bool = True
     ) -> "Law":
         """Tables where they pay, drawn energies elsewhere; or every sample, for `waveform`."""
-        tables, drawn = Tables.of([]), statistic.active
+        laws: list[Discrete] = []
+        drawn = statistic.active
         if statistic.discrete and tabled and not waveform:
-            tables, drawn = tabulate(statistic, hypothesis)
+            laws, drawn = joint_laws(statistic, hypothesis)
         reporting, centers = statistic.reporting, statistic.centers
         columns = [statistic.unit, statistic.noncentrality[hypothesis]]
         columns += [reporting.low, reporting.step, reporting.top, statistic.weights]
         columns.append(np.zeros_like(statistic.unit) if centers is None else centers)
         long = waveform and drawn.size * statistic.dof > _LONG_WAVEFORM
         return cls(
-            tables,
+            Tables.of(laws),
             sensors=np.column_stack(columns)[drawn],
             curves=fit_curves(statistic, drawn, hypothesis) if statistic.is_lrt else Curves.of([]),
             report=reporting.kind,
@@ -54,13 +55,4 @@ class Law:
     @property
     def draws(self) -> int:
         """Random draws in a trial, counting one for its histogram: a measure of its cost."""
-        return self.tables.start.size + len(self.sensors) * (self.dof if self.waveform else 2)
-
-    @property
-    def span(self) -> float:
-        """How far S can move, as far as the tables tell."""
-        first = 2 * self.tables.start[:-1]
-        values = self.tables.values
-        return float(
-            np.sum(np.maximum.reduceat(values, first) - np.minimum.reduceat(values, first))
-        )
+        return len(self.tables.layout) + len(self.sensors) * (self.dof if self.waveform else 2)

@@ -37,7 +37,7 @@ class Plan:
         null = Law.of(statistic, 0)
         laws = Law.of(statistic, 0, True) if waveform else null, Law.of(statistic, 1, waveform)
         if request.by_pfa:
-            grid: Grid = FineGrid.of(_pilot(null), null.span, statistic.discrete)
+            grid: Grid = FineGrid.of(_pilot(null), null.tables.span, statistic.discrete)
         else:
             grid = ThresholdGrid(statistic.untied(np.unique(request.values)))
         return cls(laws, grid)

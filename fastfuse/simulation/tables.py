@@ -1,43 +1,61 @@
-"""Alias tables for sensors whose report takes few values, several sensors to a table."""
+"""Tables for sensors whose report takes few values, several sensors to a table."""
 
 from collections import deque
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastfuse._ext.sampler import build_alias
+from fastfuse._ext.sampler import alias_table
 from fastfuse.model.checks import Floats, Ints
 from fastfuse.model.ragged import ranges, starts
 from fastfuse.model.statistic import NEGLIGIBLE, Statistic
 
-# Four tables are read at a time. At 20 bytes a slot, these mostly stay in the first-level cache.
-_TABLE_SLOTS = 1024
-# Slots in all tables together: a cap on memory and on set-up time.
-_TOTAL_SLOTS = 1 << 21
+# Outcomes in a table, at about 80 bytes each. The likely entries of four stay in the first-level
+# cache. A larger network gets smaller tables, so that all stay in the last-level one.
+_MOST_OUTCOMES, _FEW_OUTCOMES, _CACHED_OUTCOMES = 512, 64, 1 << 16
+_TOTAL_OUTCOMES = 1 << 20  # a cap on memory and on set-up time
 # With more cells than this, working out their probabilities costs more than a table saves.
 _MAX_CELLS = 256
+
+Discrete = tuple[Floats, Floats]  # probabilities and outcomes
 
 
 @dataclass(frozen=True)
 class Tables:
     """The arrays of the native `ff_tables`."""
 
-    start: Ints
-    cut: NDArray[np.uint32]
-    rest: Floats
-    values: Floats
+    layout: Ints
+    entries: Floats
+    aliases: Floats
 
     @classmethod
-    def of(cls, laws: list[tuple[Floats, Floats]]) -> "Tables":
-        """A table for each (probabilities, outcomes)."""
-        start = starts([1 << (p.size - 1).bit_length() for p, _ in laws])
-        probabilities, outcomes = np.zeros(start[-1]), np.zeros(start[-1])
-        for first, (p, values) in zip(start, laws, strict=False):
-            probabilities[first : first + p.size] = p / p.sum()
-            outcomes[first : first + p.size] = values
-        return cls(start, *build_alias(start, probabilities, outcomes))
+    def of(cls, laws: list[Discrete]) -> "Tables":
+        """A table for each law."""
+        layout = np.zeros((len(laws) + 1, 7), np.int64)
+        entries, aliases = [np.empty(0)], [np.empty((0, 3))]
+        for row, (p, outcomes) in zip(layout, laws, strict=False):
+            # With 256 tickets to an outcome, one draw in 500 is from the remainders.
+            tickets = min(256 << (p.size - 1).bit_length(), 1 << 16)
+            shares = p * (tickets / p.sum())
+            whole = np.maximum(np.ceil(shares).astype(np.int64) - 1, 0)  # so that some remain
+            digits = np.stack([whole >> 6, whole >> 3 & 7, whole & 7])
+            left = np.zeros(tickets - whole.sum())
+            entries.append(np.concatenate([*map(outcomes.repeat, digits), left]))
+            aliases.append(alias_table((shares - whole) / left.size, outcomes))
+            row[:4] = tickets - 1, *digits.sum(axis=1)
+        slots = starts([len(table) for table in aliases[1:]])
+        layout[:, 4], layout[:, 5] = starts([part.size for part in entries[1:]]), slots
+        layout[:-1, 6] = np.diff(slots)
+        return cls(layout, np.concatenate(entries), np.concatenate(aliases))
+
+    @property
+    def span(self) -> float:
+        """How far the sum of a draw from each table can move."""
+        values, first = self.aliases[:, 1], self.layout[:-1, 5]
+        return float(
+            np.sum(np.maximum.reduceat(values, first) - np.minimum.reduceat(values, first))
+        )
 
 
 def _group(sizes: list[int], slots: int) -> list[list[int]]:
@@ -54,14 +72,14 @@ def _group(sizes: list[int], slots: int) -> list[list[int]]:
     return groups
 
 
-def tabulate(statistic: Statistic, hypothesis: int) -> tuple[Tables, Ints]:
-    """Tables for the sensors of a real quantizer that suit one, and the sensors left over."""
+def joint_laws(statistic: Statistic, hypothesis: int) -> tuple[list[Discrete], Ints]:
+    """The laws of groups of the sensors that suit a table, and the sensors left over."""
     active = statistic.active
     first, last = statistic.code_range(active, hypothesis, NEGLIGIBLE)
-    most = min(_MAX_CELLS, _TOTAL_SLOTS // max(active.size, 1))
+    most = min(_MAX_CELLS, _TOTAL_OUTCOMES // max(active.size, 1))
     suited = last - first < most
     if not suited.any():
-        return Tables.of([]), active
+        return [], active
 
     owner, codes = ranges(first[suited], last[suited])
     sensor = active[suited][owner]
@@ -71,8 +89,10 @@ def tabulate(statistic: Statistic, hypothesis: int) -> tuple[Tables, Ints]:
     sizes = np.bincount(owner[likely])
     p_of, values_of = (np.split(a, starts(sizes)[1:-1]) for a in (p[likely], values))
 
-    slots = _TABLE_SLOTS
-    while len(groups := _group(sizes.tolist(), slots)) * slots > _TOTAL_SLOTS:
+    slots = _MOST_OUTCOMES
+    while len(groups := _group(sizes.tolist(), slots)) * slots > (
+        _CACHED_OUTCOMES if slots > _FEW_OUTCOMES else _TOTAL_OUTCOMES
+    ):
         slots //= 2
     laws = [
         (
@@ -81,4 +101,4 @@ def tabulate(statistic: Statistic, hypothesis: int) -> tuple[Tables, Ints]:
         )
         for group in groups
     ]
-    return Tables.of(laws), active[~suited]
+    return laws, active[~suited]
