@@ -1,24 +1,46 @@
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(VENV)/bin
+BIN := $(abspath $(VENV))/bin
 NATIVE := $(shell find ext -type f) fastfuse/capi.pxd setup.py
+CROSS_CC ?= aarch64-linux-gnu-gcc
+QEMU ?= qemu-aarch64
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint wheel sanitize aarch64 bench compare accuracy figures clean
 
 demo: $(VENV)/built
 	$(BIN)/fastfuse simulate examples/network.toml
 
 test: $(VENV)/has-test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(wildcard ext/*/*.pyx ext/*/*.pxd fastfuse/*.pxd examples/*.pyx)
+	PATH="$(BIN):$$PATH" cython-lint $(wildcard ext/*/*.pyx ext/*/*.pxd fastfuse/*.pxd examples/*.pyx)
 	$(BIN)/mypy
 
+wheel:
+	PYTHON=$(PYTHON) tests/shipping/wheel.sh
+
+sanitize: $(VENV)/has-test
+	PYTHON=$(BIN)/python tests/shipping/sanitize.sh
+
+aarch64:
+	CROSS_CC=$(CROSS_CC) QEMU=$(QEMU) tests/shipping/aarch64.sh
+
 bench: $(VENV)/has-bench
-	$(BIN)/pytest bench --benchmark-quiet $(ARGS)
+	-$(BIN)/pip install --quiet --only-binary :all: mkl_random
+	$(BIN)/pytest bench --benchmark-quiet -m "not long" $(ARGS)
+
+compare:
+	$(PYTHON) bench/compare.py $(OLD) $(NEW)
+
+accuracy: $(VENV)/has-bench
+	$(BIN)/pytest bench -s -m long --save .benchmarks/accuracy/latest.json
+
+figures: $(VENV)/has-plot
+	$(BIN)/fastfuse figures --format svg --out build/figures
+	cp build/figures/*.svg docs/figures
 
 clean:
 	rm -rf build dist *.egg-info fastfuse/*.so fastfuse/_ext/*.so $(VENV)/built

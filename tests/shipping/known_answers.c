@@ -1,0 +1,106 @@
+/* Every kernel on fixed input, without Python. All CPUs must give the same bits. */
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "sampling/seed.h"
+
+enum { SIZE = 6000, GROUPS = 5 };
+
+/* The first is xoshiro256++'s ninth word from (0, 0, 0, 1), which tests/test_sampling.py also
+ * checks. The others are digests from x86-64, whose kernels the tests hold against NumPy and SciPy. */
+static const char *const NAMES[GROUPS] = {"bits", "sums", "quantizers", "laws", "histograms"};
+static const uint64_t KNOWN[GROUPS] = {0x8A14A0A244ACC891, 0x6A4BCA8B625A4660, 0xCDDE238F06935530,
+                                       0x6D576FA4C69D54EC, 0x5C5CA3380C700755};
+
+static uint64_t digests[GROUPS];
+static double doubles[SIZE], out[SIZE];
+static float floats[SIZE];
+static uint32_t words[SIZE];
+
+/* FNV-1a */
+static void absorb(int group, const void *data, size_t bytes)
+{
+    for (size_t i = 0; i < bytes; i++)
+        digests[group] = (digests[group] ^ ((const uint8_t *)data)[i]) * 0x100000001b3;
+}
+
+static void arrays(const ff_path *path)
+{
+    const ff_array inputs[] = {{floats, FF_F32}, {doubles, FF_F64}, {words, FF_I8},
+                               {words, FF_U8},   {words, FF_I16},   {words, FF_U16}};
+    for (size_t kind = 0; kind < 6; kind++)
+        for (size_t length = 1; length < 600; length += 1 + length / 2)
+            for (ff_type to = FF_F32; to <= FF_F64; to++) {
+                const size_t rows = SIZE / length, bytes = rows * element_size(to);
+                for (int term = 0; term < (kind < 2 ? 3 : 1); term++) {
+                    path->sum_rows(&(ff_rows){inputs[kind], {out, to}, rows, length,
+                                              term ? doubles : NULL, term > 1 ? doubles + 9 : NULL});
+                    absorb(1, out, bytes);
+                }
+                path->sum_columns(inputs[kind], 1, length, rows, (ff_array){out, to});
+                absorb(1, out, bytes);
+                if (element_size(inputs[kind].type) == 1) {
+                    path->sum_bytes(inputs[kind], rows, length, (int32_t[]){16307, 90}, 0.5, out);
+                    absorb(1, out, 8 * rows);
+                }
+            }
+    const double low[] = {0, -1, 0.3}, step[] = {0.125, 1e-3, 0.7}, top[] = {7, 4095, 1};
+    for (size_t kind = 0; kind < 2; kind++)
+        for (size_t to = 0; to < 3; to++) {
+            const ff_array target = {out, (ff_type[]){FF_F32, FF_F64, FF_I32}[to]};
+            path->quantize(inputs[kind], SIZE, &(ff_cells){low, step, top, 3}, target);
+            absorb(2, out, SIZE * element_size(target.type));
+        }
+}
+
+static void laws(const ff_path *path, ff_stream *stream)
+{
+    /* 512 tickets: 5 entries of 64, 20 of 8, 28 of 1, and 4 for the remainders. */
+    const ff_table layout[] = {{511, 5, 20, 28, 0, 0, 2}, {.first = 57}};
+    const ff_alias aliases[] = {{0.25, {1, 2}}, {1, {2, 2}}};
+    const ff_sensor sensors[] = {{0.1, 0, 0, 0.25, 7, 2, 0.5}, {0.2, 3, 0.1, 0.5, 255, 1, 1},
+                                 {1e-4, 4e4, 0, 1, 15, 3, 2}};
+    const int64_t starts[] = {0, 2, 4, 6}, degrees[] = {1, 2, 3, 4, 10, 99};
+    const double knots[] = {0, 1, 0, 2, 0, 3}, thresholds[] = {0, 1, 5, 20};
+    static int64_t slope[FF_CELLS], offset[FF_CELLS], counts[3 * FF_CELLS];
+    for (size_t cell = 0; cell < FF_CELLS; cell++)
+        slope[cell] = 3;
+    memset(counts, 0, sizeof counts);
+    for (int choice = 0; choice < 6 * 3 * 3 * 2; choice++) {
+        const ff_law law = {{1, layout, doubles, aliases}, 3, sensors, {starts, knots, doubles},
+                            choice % 3, choice / 3 % 3, degrees[choice / 18], choice / 9 % 2,
+                            FF_MAX_BLOCK, 0};
+        path->draw_block(&law, stream, &(int){0}, out);
+        absorb(3, out, 8 * FF_MAX_BLOCK);
+        path->count_values(&(ff_grid){thresholds, 4, 0, 0, NULL, NULL}, out, 3, 2000, counts);
+        path->count_values(&(ff_grid){NULL, 3 * FF_CELLS, 4, 2, slope, offset}, out, 3, 2000, counts);
+    }
+    absorb(4, counts, sizeof counts);
+}
+
+int main(void)
+{
+    int wrong = 0;
+    const ff_path *path;
+    for (int index = 0; (path = ff_runnable_path(index)); index++) {
+        ff_stream stream = {.lanes[3][0] = 1};
+        memset(digests, 0, sizeof digests);
+        path->fill_words(&stream, words, 16 * 9);
+        memcpy(digests, words + 16 * 8, 8);
+
+        ff_seed(&stream, (uint64_t[]){1, 2}, 0, 3);
+        path->fill_words(&stream, words, SIZE);
+        for (size_t i = 0; i < SIZE; i++)
+            floats[i] = (float)(doubles[i] = words[i] * 0x1p-30 - 1);
+        arrays(path);
+        laws(path, &stream);
+        for (int group = 0; group < GROUPS; group++) {
+            const int right = digests[group] == KNOWN[group];
+            printf("  %-9s %-11s 0x%016" PRIX64 " %s\n", path->name, NAMES[group], digests[group],
+                   right ? "ok" : "WRONG");
+            wrong |= !right;
+        }
+    }
+    return wrong;
+}
