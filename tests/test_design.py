@@ -153,3 +153,9 @@ def test_a_target_out_of_reach_is_said(cli, example):
     ]
     assert row["samples"] > 10
     assert 0.6 <= row["pd"] < 0.63
+
+
+def test_a_design_for_a_tiny_pfa_keeps_much_of_the_unquantized_pd():
+    design = ff.design(NETWORKS["c"], 20, 1e-9)
+    check(design, 20)
+    assert design.performance.pd > design.pd_bound / 3

@@ -29,7 +29,9 @@ def test_the_examples_work(page, cli, tmp_path, monkeypatch):
         if mark.startswith("file: "):
             Path(mark.removeprefix("file: ")).write_text(text)
         elif mark == "output":
-            assert set(map(str.strip, text.splitlines())) <= set(map(str.strip, printed.splitlines()))
+            assert set(map(str.strip, text.splitlines())) <= set(
+                map(str.strip, printed.splitlines())
+            )
         elif mark != "not run" and language == "pycon":
             test = doctest.DocTestParser().get_doctest(text, names, page.name, str(page), 0)
             assert not doctest.DocTestRunner().run(test, clear_globs=False).failed

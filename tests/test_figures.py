@@ -26,7 +26,9 @@ def test_each_figure_states_what_was_assumed(folder, number):
 
 def test_the_ranking_of_the_rules(folder):
     table = pd.read_csv(folder / "figure2.csv").query("samples == 10")
-    table = table.pivot(index="rule", columns="model", values="pd")[["formula", "additive", "real", "fitted"]]
+    table = table.pivot(index="rule", columns="model", values="pd")[
+        ["formula", "additive", "real", "fitted"]
+    ]
     assert table.idxmax().tolist() == ["optimal", "linear", "linear", "linear"]
     assert table.idxmin().tolist() == ["equal", "equal", "linear-equal", "equal"]
 
@@ -45,8 +47,14 @@ def test_better_channels_get_more_bits_but_no_more_power(share):
     nets = [ff.Network.random(20, rng=seed) for seed in range(6)]
     results = [share(net, 20) for net in nets]
     gain, snr = (np.concatenate([getattr(net, name) for net in nets]) for name in ("gain", "snr"))
-    power, bits = (np.concatenate([getattr(r, name) for r in results]) for name in ("power", "bits"))
+    power, bits = (
+        np.concatenate([getattr(r, name) for r in results]) for name in ("power", "bits")
+    )
     heard = bits >= 1
     assert stats.spearmanr(gain, bits).statistic > 0.3
-    assert stats.spearmanr(gain[heard], power[heard]).statistic < 0 < stats.spearmanr(snr, power).statistic
+    assert (
+        stats.spearmanr(gain[heard], power[heard]).statistic
+        < 0
+        < stats.spearmanr(snr, power).statistic
+    )
     assert np.mean(heard[gain < 0.25]) < 0.5 < np.mean(heard[gain > 1])

@@ -9,7 +9,7 @@ from scipy.special import chdtri, ndtri
 
 from fastfuse.allocation.allocate import allocate
 from fastfuse.allocation.problem import Problem, solve
-from fastfuse.allocation.ranges import best_edges, range_of
+from fastfuse.allocation.ranges import best_edges, range_of, renyi
 from fastfuse.model.channel import Channels
 from fastfuse.model.checks import Floats, InputError, Ints
 from fastfuse.model.network import Network, known_snr, real_form
@@ -26,12 +26,14 @@ class _Family:
 
     edges: Floats
     moments: Floats  # [sensor, bits, (V0, V1, Ψ)]
+    divergence: Floats  # [sensor, bits]
 
     @classmethod
     def of(cls, net: Network, order: float, max_bits: int) -> "_Family":
         (dof, unit), snr = real_form(net), known_snr(net, "design")
         edges = best_edges(dof, dof * snr, order, max_bits) * unit[:, None, None]
-        family = cls(edges, np.zeros((net.sensors, max_bits + 1, 3)))
+        shape = net.sensors, max_bits + 1
+        family = cls(edges, np.zeros((*shape, 3)), np.zeros(shape))
         sensor = np.arange(net.sensors)[:, None]
         for bits in range(1, max_bits + 1):
             statistic = Statistic(net, "lrt", family.quantizer(np.full(net.sensors, bits)))
@@ -42,6 +44,7 @@ class _Family:
             # A code that is all but certain has a variance that would underflow.
             variance = np.maximum(variance, 1e-12 * (mean[1] - mean[0]) ** 2)
             family.moments[:, bits] = np.maximum([*variance, mean[1] - mean[0]], 1e-100).T
+            family.divergence[:, bits] = np.maximum(renyi(logs[0], term, order), 1e-100)
         return family
 
     def quantizer(self, bits: Ints) -> UniformQuantizer:
@@ -58,17 +61,20 @@ class Candidates:
         self.costs = Channels(net).costs(max_bits)
         self.usable = (self.snr > 0) & np.isfinite(self.costs[:, 1])
         self.z = -float(ndtri(pfa))
-        # The threshold lies where H0, tilted by the likelihood ratio to this power, has its mean.
+        # The threshold lies where H0, tilted by the likelihood ratio to about this power, has its
+        # mean. The orders that serve best are a little lower, since a tail's codes are skewed.
         deflection = math.sqrt(self.dof * (self.snr**2 / (2 + 4 * self.snr)).sum())
-        order = np.clip(self.z / max(deflection, 1e-9), 0.9, 4)
-        orders = [0.5, 1.1] if order < 1.5 else [0.5, 1.1, float(order)]
+        power = min(self.z / max(deflection, 1e-9), 100)
+        orders = [0.5, 1.1] if power < 2 else [1.1, 0.55 * power, 0.75 * power]
         self.families = [_Family.of(net, order, max_bits) for order in orders]
 
     def _optima(self, budget: float) -> Iterator[UniformQuantizer]:
         for family in self.families:
-            problem = Problem.of(self.costs, family.moments, self.usable)
-            # At a small Pfa the Gaussian objective shuns sensors that would help; z = 0 does not.
-            for z in dict.fromkeys([self.z, 0.0]):
+            # At a small Pfa the Gaussian objective misleads, and the summed divergence does not.
+            # With that for all three moments, β is minus its root.
+            summed = np.repeat(family.divergence[..., None] / family.divergence.max(), 3, axis=2)
+            for table, z in ((family.moments, self.z), (summed, 0.0)):
+                problem = Problem.of(self.costs, table, self.usable)
                 levels = solve(problem, self.net.sensors, z, budget, _GAP, _SECONDS).levels
                 yield family.quantizer(levels.astype(np.int64))
 

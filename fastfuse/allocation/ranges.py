@@ -31,8 +31,13 @@ def _energy(place: Floats, dof: int) -> Floats:
     return np.asarray(np.maximum(math.sqrt(dof) + place / math.sqrt(2), 1e-3) ** 2)
 
 
+def renyi(log_null: Floats, log_ratio: Floats, order: float) -> Floats:
+    """The divergence of codes along the last axis, from ln P(code | H0) and ln(P₁/P₀)."""
+    return np.asarray(np.logaddexp.reduce(log_null + order * log_ratio, axis=-1) / (order - 1))
+
+
 def _divergence(dof: int, noncentrality: float, order: float) -> Callable[[Floats], float]:
-    """A function that rises with the divergence of a code with the given inner edges."""
+    """The divergence of a code, quickly and roughly, as a function of its inner edges."""
     places = np.linspace(max(_REACH[0], 0.01 - math.sqrt(2 * dof)), _REACH[1], 400)
     energies = _energy(places, dof)
     scores = [_scores(places, dof, nc) for nc in (0.0, noncentrality)]
@@ -45,7 +50,7 @@ def _divergence(dof: int, noncentrality: float, order: float) -> Callable[[Float
             np.where(low > 0, -high, low)
         )
         log0, log1 = np.log(np.maximum(p, 1e-300))
-        return float(np.logaddexp.reduce(log0 + order * (log1 - log0)) / (order - 1))
+        return float(renyi(log0, log1 - log0, order))
 
     return measure
 

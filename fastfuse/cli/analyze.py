@@ -51,5 +51,5 @@ def analyze(
     if plot:
         least = min(1e-4, *(row["pfa"] for row in rows if row["pfa"] > 0), 1)
         roc = Request.of(np.r_[np.geomspace(least, 0.1, 18), np.linspace(0.15, 0.9, 9)], None)
-        curves = {name: compute(name, roc) if exact else None for name in rules}
-        comparison.plot(plot, scenario, roc, "Exact", curves)
+        curves = {name: compute(name, roc) for name in rules}
+        comparison.plot(plot, scenario, "Exact" if exact else comparison.PAPER, curves)

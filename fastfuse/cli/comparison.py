@@ -14,6 +14,8 @@ from fastfuse.model.performance import Performance, Request
 from fastfuse.model.quantizers import UniformQuantizer
 from fastfuse.model.rules import RULES
 
+PAPER = "Paper's formula"
+
 
 def headline(scenario: Scenario) -> str:
     """The scenario in a line."""
@@ -81,12 +83,13 @@ def report(output: Output, scenario: Scenario, rows: list[Row], notes: list[str]
 def plot(
     path: Path,
     scenario: Scenario,
-    roc: Request,
     label: str,
-    curves: Mapping[str, Performance | None],
+    curves: Mapping[str, Performance],
 ) -> None:
     """Draw the rules' ROCs beside the paper's prediction of them."""
     from fastfuse.io.plots import draw_roc
 
+    least = min(np.min(curve.pfa[curve.pfa > 0], initial=0.01) for curve in curves.values())
+    roc = Request.of(np.geomspace(least, 0.999, 60), None)
     predicted = {rule: paper(scenario, rule, roc) for rule in curves}
-    draw_roc(path, headline(scenario), {label: curves, "Paper's formula": predicted})
+    draw_roc(path, headline(scenario), {label: curves, PAPER: predicted})

@@ -10,12 +10,30 @@ import fastfuse as ff
 from fastfuse.cli import cluster, comparison, options
 from fastfuse.cli.output import Output
 from fastfuse.io.scenario import Scenario
+from fastfuse.model.checks import Floats
 from fastfuse.model.performance import Request
 from fastfuse.simulation.api import compare
 from fastfuse.simulation.estimate import estimate
 from fastfuse.simulation.grid import FineGrid
 from fastfuse.simulation.job import METHODS
 from fastfuse.simulation.study import Outcome
+
+
+def _roc(outcome: Outcome, scenario: Scenario) -> ff.Performance:
+    result = outcome.performance
+    trials, seed = result.trials or 1, result.seed or 0
+    if outcome.tally and isinstance(outcome.tally.grid, FineGrid):
+        return estimate(outcome.tally, Request.of(_rates(trials), None), result.method, seed)
+    # Counts at thresholds, and weighted ones, hold no ROC; it takes a short run of its own.
+    detector = scenario.network, outcome.point["rule"], scenario.quantizer
+    if result.method != "importance":
+        return ff.simulate(*detector, _rates(min(trials, 1e7)), min(trials, 1e7), seed)
+    rates = np.geomspace(min(np.min(result.pfa) or 1, 1e-3), 0.5, 12)
+    return ff.simulate(*detector, rates, 2e4, seed, method="importance")
+
+
+def _rates(trials: float) -> Floats:
+    return np.geomspace(min(100 / trials, 0.5), 0.999, 60)
 
 
 def show(output: Output, scenario: Scenario, outcomes: list[Outcome]) -> None:
@@ -26,24 +44,9 @@ def show(output: Output, scenario: Scenario, outcomes: list[Outcome]) -> None:
         for row in comparison.rule_rows(scenario, o.point["rule"], o.request, o.performance)
     ]
     comparison.report(output, scenario, rows, [])
-    if not output.plot:
-        return
-    trials, seed = min(row["trials"] for row in rows), rows[0]["seed"]
-    roc = Request.of(np.geomspace(min(100 / trials, 0.5), 0.999, 60), None)
-    if rare := rows[0]["method"] == "importance":
-        roc = Request.of(np.geomspace(min(row["pfa"] or 1e-3 for row in rows) / 2, 0.5, 12), None)
-
-    def curve(outcome: Outcome) -> ff.Performance:
-        if outcome.tally and isinstance(outcome.tally.grid, FineGrid):
-            return estimate(outcome.tally, roc, outcome.performance.method, seed)
-        # Counts at thresholds, and weighted ones, hold no ROC; it takes a run of its own.
-        detector = scenario.network, outcome.point["rule"], scenario.quantizer, roc.values
-        return ff.simulate(
-            *detector, 2e4 if rare else trials, seed, method=outcome.performance.method
-        )
-
-    curves = {outcome.point["rule"]: curve(outcome) for outcome in outcomes}
-    comparison.plot(output.plot, scenario, roc, "Simulated", curves)
+    if output.plot:
+        curves = {outcome.point["rule"]: _roc(outcome, scenario) for outcome in outcomes}
+        comparison.plot(output.plot, scenario, "Simulated", curves)
 
 
 def simulate(

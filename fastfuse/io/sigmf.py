@@ -99,7 +99,9 @@ def open_sigmf(path: Path) -> Recording:
     try:
         return _recording(path)
     except InputError as error:
-        raise InputError(str(error) if path.stem in str(error) else f"{path}: {error}") from None
+        raise InputError(
+            str(error) if f"{path.stem}.sigmf" in str(error) else f"{path}: {error}"
+        ) from None
     except (OSError, Warning):
         raise
     except Exception as error:  # the package, tarfile and jsonschema each have their own kinds

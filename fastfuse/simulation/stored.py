@@ -148,10 +148,10 @@ def read(path: Path) -> tuple[Header, list[Entry]]:
         raise InputError(f"{path} is not a fastfuse checkpoint or part. It was left as it is")
     with intact(path):
         body = json.loads(data)
-        version = body["version"]
+        version = checks.whole("version", body["version"], 1, 10**6)
     if version != VERSION:
         raise InputError(
-            f"{path} has format version {checks.show(version)}, and this release reads version "
+            f"{path} has format version {version}, and this release reads version "
             f"{VERSION}; upgrade fastfuse"
         )
     with intact(path):
