@@ -205,6 +205,7 @@ def test_damage_that_is_refused_is_named(detect, raw, tmp_path):
         ],
         "header_bytes lie between": [write_sigmf(tmp_path, data, "gaps", gaps)],
         "core:datatype 'cq9'": [write_sigmf(tmp_path, data, "odd", datatype="cq9")],
+        "cut.sigmf is not valid SigMF": [made("cut.sigmf", data)],
         "not valid SigMF": [made("bad.sigmf-meta", b"{")],
         "within the 20,000 samples": [raw, "--noise", "0:30000"],
     }

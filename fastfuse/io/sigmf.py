@@ -3,6 +3,7 @@
 import heapq
 import json
 import re
+import tarfile
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 from fastfuse.files import write_atomically
 from fastfuse.io.recording import Recording, file_size, whole_samples
 from fastfuse.io.results import Row, json_text
-from fastfuse.io.text import read_text
+from fastfuse.io.text import MAX_BYTES, read_text
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
 
@@ -22,25 +23,34 @@ _SPECIFICATION = "1.2.0"
 _MOST = 2**62
 
 
+def _in_archive(path: Path) -> tuple[dict[str, Any], Path, int, int]:
+    """Some versions of the package would read the whole dataset into memory."""
+    file_size(path)
+    with tarfile.open(path, "r:") as archive:
+        metas, datasets = (
+            [m for m in archive if m.isfile() and not m.issparse() and m.name.endswith(suffix)]
+            for suffix in (".sigmf-meta", ".sigmf-data")
+        )
+        if (len(metas), len(datasets)) != (1, 1) or metas[0].size > MAX_BYTES:
+            raise InputError("the archive must hold one recording; unpack it, and name the files")
+        text = archive.extractfile(metas[0])
+        return (
+            json.loads(text.read() if text else ""),
+            path,
+            datasets[0].offset_data,
+            datasets[0].size,
+        )
+
+
 def _locate(path: Path) -> tuple[dict[str, Any], Path, int, int, tuple[Path, ...]]:
     """The metadata, the file and the range of bytes that hold the dataset, and all files."""
     from sigmf import sigmffile
 
     if path.suffix.lower() == ".sigmf":
-        file_size(path)
-        archive = sigmffile.fromarchive(str(path), skip_checksum=True)
-        return (
-            archive.ordered_metadata(),
-            path,
-            archive.data_offset,
-            archive.data_size_bytes,
-            (path,),
-        )
-    meta = (
-        path
-        if path.suffix.lower() == ".sigmf-meta"
-        else sigmffile.get_sigmf_filenames(path)["meta_fn"]
-    )
+        return *_in_archive(path), (path,)
+    meta = path
+    if path.suffix.lower() != ".sigmf-meta":
+        meta = Path(sigmffile.get_sigmf_filenames(path)["meta_fn"])
     metadata = json.loads(read_text(meta))
     data = sigmffile.get_dataset_filename_from_metadata(meta, metadata)
     data = Path(data or meta.with_suffix(".sigmf-data"))
@@ -104,7 +114,7 @@ def open_sigmf(path: Path) -> Recording:
         ) from None
     except (OSError, Warning):
         raise
-    except Exception as error:  # the package, tarfile and jsonschema each have their own kinds
+    except Exception as error:  # the package, tarfile and json each have their own kinds
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).split("\n")[0]
         raise InputError(f"{path} is not valid SigMF: {cause}") from None
 
