@@ -34,3 +34,20 @@ def test_long_run(record, quantizer, trials):
     figure = f"{worst:.1f} standard errors at worst, of {deviations.size} rates"
     record(worst, figure, "4", worst < 4, f"down to Pfa {pfa[-1]:g}, {seconds:.0f} s")
     assert worst < 4
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore:the quantizer saturates")
+@pytest.mark.parametrize(
+    "quantizer", [ff.UniformQuantizer(3, 5), None], ids=["quantized", "unquantized"]
+)
+def test_thousand_sensors(record, quantizer):
+    detector = ff.Network.random(1000, snr_db=-15, rng=1), "optimal", quantizer
+    exact = ff.analyze(*detector, 1e-3)
+    seen = ff.simulate(*detector, threshold=exact.threshold, trials=1e8, rng=1)
+    pairs = (exact.pfa, *seen.pfa_interval), (exact.pd, *seen.pd_interval)
+    inside = sum(low <= rate <= high for rate, low, high in pairs)
+    detail = "; ".join("{:.6g} in {:.6g} to {:.6g}".format(*pair) for pair in pairs)
+    record(
+        inside, f"{inside} of 2 rates inside the intervals of 1e8 trials", "2", inside == 2, detail
+    )

@@ -1,3 +1,4 @@
+# cython: boundscheck=False
 """The kernels inside your own Cython code. docs/extending.md shows how to build it."""
 
 import numpy as np

@@ -23,7 +23,7 @@ from fastfuse.model.performance import Request
 from fastfuse.model.quantizers import MAX_BITS, AdditiveNoise, Quantizer, Reporting
 from fastfuse.model.seeds import Rng
 from fastfuse.simulation.job import METHODS as SIMULATIONS
-from fastfuse.simulation.job import AnyRule, Job, rule_name
+from fastfuse.simulation.job import AnyRule, Job, place_of, rule_name
 from fastfuse.simulation.progress import Progress
 from fastfuse.simulation.study import DEFAULT_TRIALS, FilePath, Outcome, Settings, Study
 
@@ -164,8 +164,7 @@ def plan_sweep(
             jobs.append(Job(here, rules[point["rule"]], reporting, asked, method, point))
             jobs[-1].statistic()
         except InputError as error:
-            place = ", ".join(f"{key}={value}" for key, value in point.items())
-            raise InputError(f"at {place}: {error}") from None
+            raise InputError(f"at {place_of(point)}: {error}") from None
     scenario = describe(net, quantizer) | {"sweep": {"follow_range": bool(follow_range)}}
     return Study("sweep", scenario, jobs, settings)
 

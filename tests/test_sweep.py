@@ -98,3 +98,9 @@ def test_the_scenario_may_hold_the_grid(cli, tmp_path):
 def test_a_bad_grid_is_refused_before_any_work(options, message):
     with pytest.raises(ff.InputError, match=message):
         ff.sweep(NET, trials=1e14, **options)
+
+
+def test_saturation_is_warned_of_once():
+    with pytest.warns(ff.FastfuseWarning, match="first at samples=100, rule=optimal") as caught:
+        ff.sweep(NET, quantizer=QUANTIZER, samples=[10, 100, 200], trials=1e3)
+    assert len(caught) == 1

@@ -41,7 +41,8 @@ static double certify(search *s, node *n)
         floor = down(floor + (c->least = least));
     }
     /* F ≥ floor means β ≥ target + floor/√V1. */
-    const double beta = floor >= 0 ? r->target : down(r->target + iv_div(iv_point(floor), n->root[1]).lo);
+    const double beta =
+        floor >= 0 ? r->target : down(r->target + iv_div(iv_point(floor), n->root[1]).lo);
     n->bound = greater(beta, n->bound);
     return floor;
 }

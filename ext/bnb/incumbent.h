@@ -55,7 +55,8 @@ static void fill_budget(search *s, double *sums)
         int to = 0;
         EACH_OPEN(c, s) {
             const knot *from = c->knots + (int)s->trial[c - s->curves];
-            for (const knot *k = from + 1; k <= c->knots + c->hi && k->cost - from->cost <= spare; k++)
+            for (const knot *k = from + 1; k <= c->knots + c->hi && k->cost - from->cost <= spare;
+                 k++)
                 if (knot_term(r, from) - knot_term(r, k) > most) {
                     most = knot_term(r, from) - knot_term(r, k);
                     taker = c;

@@ -10,7 +10,8 @@ static inline double knot_term(const relaxation *r, const knot *k)
            k->value[FF_SHIFT].hi;
 }
 
-static inline int best_knot(const relaxation *r, const curve *c, int from, int to, double multiplier)
+static inline int best_knot(const relaxation *r, const curve *c, int from, int to,
+                            double multiplier)
 {
     double least = INFINITY;
     int best = from;

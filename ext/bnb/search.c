@@ -45,7 +45,8 @@ static void explore(search *s, node *n)
             return;
         }
         const curve *c = r->split;
-        const double fraction[2] = {c ? c->knots[c->pick].level : 0, c ? c->knots[c->other].level : 0};
+        const double fraction[2] = {c ? c->knots[c->pick].level : 0,
+                                    c ? c->knots[c->other].level : 0};
         trim(s, floor);
         /* Bounding again is cheaper than branching while any of these still moves the bound. */
         int again = !whole(s) && r->value - floor > 0.5 * stake(s) &&
@@ -96,7 +97,8 @@ static void run(search *s)
         release(s, n);
         s->answer->nodes++;
     }
-    s->answer->bound = lesser(lesser(s->target, s->stuck), s->waiting ? s->queue[0]->bound : INFINITY);
+    s->answer->bound =
+        lesser(lesser(s->target, s->stuck), s->waiting ? s->queue[0]->bound : INFINITY);
 }
 
 ff_status ff_search(const ff_problem *problem, ff_limits limits, ff_answer *answer)

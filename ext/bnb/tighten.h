@@ -21,7 +21,7 @@ static void add_domain_ranges(const search *s, const curve *c, ff_interval *sums
             enclose(s->problem, (size_t)(c - s->curves), cell_span(k), cell, NULL);
         else
             EACH_MOMENT(m)
-                cell[m] = iv_sub(iv_hull(k[0].value[m], k[1].value[m]), iv_hull(k->sag[m], iv_point(0)));
+        cell[m] = iv_sub(iv_hull(k[0].value[m], k[1].value[m]), iv_hull(k->sag[m], iv_point(0)));
         EACH_MOMENT(m) range[m] = iv_hull(range[m], cell[m]);
     }
     EACH_MOMENT(m) sums[m] = iv_add(sums[m], (ff_interval){greater(range[m].lo, 0), range[m].hi});

@@ -5,7 +5,8 @@
  */
 enum { SEGMENT = 256, BYTE_ROWS = 8 };
 
-static int64_t byte_products(const uint8_t *x, size_t length, uint8_t flip, const int32_t centers[2])
+static int64_t byte_products(const uint8_t *x, size_t length, uint8_t flip,
+                             const int32_t centers[2])
 {
     const int16_t even = (int16_t)centers[0], odd = (int16_t)centers[1];
     int64_t total = length % 2 ? (x[length - 1] ^ flip) * (64 * (x[length - 1] ^ flip) - even) : 0;
@@ -22,7 +23,8 @@ static int64_t byte_products(const uint8_t *x, size_t length, uint8_t flip, cons
 }
 
 #if FF_BYTES > 16
-INLINE __m256i sixteen_products(const uint8_t *x, __m128i flip, __m128i keep, __m256i centers)
+/* Of 16 bytes, added in pairs. */
+INLINE __m256i products(const uint8_t *x, __m128i flip, __m128i keep, __m256i centers)
 {
     const __m256i v = _mm256_cvtepu8_epi16((_mm_loadu_si128((const __m128i *)x) ^ flip) & keep);
     return _mm256_madd_epi16(v, _mm256_sub_epi16(_mm256_slli_epi16(v, 6), centers));
@@ -45,14 +47,16 @@ INLINE void eight_byte_rows(const uint8_t *x, size_t length, uint8_t flip, const
             __builtin_prefetch(x + BYTE_ROWS * i + PREFETCH_BYTES);
             __builtin_prefetch(x + BYTE_ROWS * i + PREFETCH_BYTES + 64);
             UNROLL(8) for (size_t r = 0; r < BYTE_ROWS; r++)
-                s[r] = _mm256_add_epi32(s[r], sixteen_products(x + r * length + i, flips, all, pair));
+                s[r] = _mm256_add_epi32(s[r], products(x + r * length + i, flips, all, pair));
         }
         if (i < end) {
             UNROLL(8) for (size_t r = 0; r < BYTE_ROWS; r++)
-                s[r] = _mm256_add_epi32(s[r], sixteen_products(x + r * length + i, flips, rest, pair));
+                s[r] = _mm256_add_epi32(s[r], products(x + r * length + i, flips, rest, pair));
         }
-        const __m256i a = _mm256_hadd_epi32(_mm256_hadd_epi32(s[0], s[1]), _mm256_hadd_epi32(s[2], s[3]));
-        const __m256i b = _mm256_hadd_epi32(_mm256_hadd_epi32(s[4], s[5]), _mm256_hadd_epi32(s[6], s[7]));
+        const __m256i a =
+            _mm256_hadd_epi32(_mm256_hadd_epi32(s[0], s[1]), _mm256_hadd_epi32(s[2], s[3]));
+        const __m256i b =
+            _mm256_hadd_epi32(_mm256_hadd_epi32(s[4], s[5]), _mm256_hadd_epi32(s[6], s[7]));
         const __m256i sums = _mm256_add_epi32(_mm256_blend_epi32(a, b, 0xf0),
                                               _mm256_permute2x128_si256(a, b, 0x21));
         low += _mm256_cvtepi32_pd(_mm256_castsi256_si128(sums));
@@ -70,7 +74,8 @@ static void sum_bytes(ff_array array, size_t rows, size_t length, const int32_t 
 {
     const uint8_t *x = array.data, flip = array.type == FF_I8 ? 0x80 : 0;
     const double squares[2] = {(double)centers[0] * centers[0], (double)centers[1] * centers[1]};
-    const double constant = (squares[0] * (double)((length + 1) / 2) + squares[1] * (double)(length / 2)) / 256;
+    const double constant =
+        (squares[0] * (double)((length + 1) / 2) + squares[1] * (double)(length / 2)) / 256;
     size_t row = 0;
 #if FF_BYTES > 16
     for (; (row + BYTE_ROWS) * length + 15 <= rows * length; row += BYTE_ROWS) {
@@ -84,5 +89,6 @@ static void sum_bytes(ff_array array, size_t rows, size_t length, const int32_t 
     }
 #endif
     for (; row < rows; row++)
-        out[row] = ((double)byte_products(x + row * length, length, flip, centers) + constant) * (scale / 64);
+        out[row] = ((double)byte_products(x + row * length, length, flip, centers) + constant) *
+                   (scale / 64);
 }

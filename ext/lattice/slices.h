@@ -50,7 +50,8 @@ static inline ff_slice ff_cut(const ff_piece *piece, ff_span span, int64_t index
     const int64_t codes = (int64_t)span.codes;
     const int64_t first = codes * index / count, end = codes * (index + 1) / count;
     const double grain = span.width / span.codes;
-    return ff_integrate(piece, span.left + (double)first * grain, (double)(end - first) * grain, grain);
+    return ff_integrate(piece, span.left + (double)first * grain, (double)(end - first) * grain,
+                        grain);
 }
 
 static inline int64_t ff_slices(ff_span span, double wanted)
@@ -92,7 +93,8 @@ static inline void ff_round(ff_lattice *lattice, double at, double mass, double 
 }
 
 /* Each slice goes to its two ends, keeping its mean, and from there to the lattice. */
-static inline void ff_deposit(ff_lattice *lattice, const ff_piece *piece, ff_span span, double slices)
+static inline void ff_deposit(ff_lattice *lattice, const ff_piece *piece, ff_span span,
+                              double slices)
 {
     for (int64_t i = 0, count = ff_slices(span, slices); i < count; i++) {
         const ff_slice s = ff_cut(piece, span, i, count);

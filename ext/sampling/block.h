@@ -63,8 +63,10 @@ static void add_sensor(const ff_law *law, size_t sensor, energies e, ff_stream *
     const ff_sensor s = law->sensors[sensor];
     if (law->report == FF_ADDITIVE)
         fill_words(stream, noise, count);
-    WITH_3(HELD, e.held, WITH_2(SHIFTED, e.normals, WITH_3(REPORT, law->report, WITH_3(TERM, law->term,
-        add_terms(e, (main_part)HELD, SHIFTED, (ff_report)REPORT, (ff_term)TERM, s, noise, sums, count)))))
+    WITH_3(HELD, e.held, WITH_2(SHIFTED, e.normals,
+        WITH_3(REPORT, law->report, WITH_3(TERM, law->term,
+            add_terms(e, (main_part)HELD, SHIFTED, (ff_report)REPORT, (ff_term)TERM, s, noise,
+                      sums, count)))))
     if (law->term == FF_CURVE)
         add_curve(&law->curves, sensor, e.sums, sums, count);
 }

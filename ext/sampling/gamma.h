@@ -69,7 +69,8 @@ static void restock(gamma_source *source, ff_stream *stream, size_t count)
             int lane = 63 - __builtin_clzll(left);
             size_t i = 64 * group + (size_t)lane;
             left ^= (uint64_t)1 << lane;
-            const uint16_t start = (uint16_t)(words[32 * group + (size_t)lane % 32] >> (lane < 32 ? 16 : 0));
+            const uint16_t start =
+                (uint16_t)(words[32 * group + (size_t)lane % 32] >> (lane < 32 ? 16 : 0));
             if (!keeps(source->d, w[i], (start + spare_uniform(stream)) * 0x1p-16))
                 w[i] = w[--count];
         }

@@ -45,7 +45,8 @@ INLINE void to_exponentials(ff_stream *stream, const uint32_t *words, float *out
         AT(vf32, ratios + i) = log_ratio(u, &powers);
         AT(vf32, out + i) = powers;
     }
-    UNROLL(2) FOR_FLOATS(i, count) AT(vf32, out + i) = minus_log(AT(vf32, ratios + i), AT(vf32, out + i));
+    UNROLL(2) FOR_FLOATS(i, count)
+        AT(vf32, out + i) = minus_log(AT(vf32, ratios + i), AT(vf32, out + i));
     if (RARELY(less_bits(coarse, (vi32){0})))
         refine_tail(stream, words, out, count);
 }
@@ -56,7 +57,7 @@ INLINE void put_normals(float *out, vu32 bits, int squared, float shift)
     AT(vf32, out) = squared ? FUSED(x, x, AT(vf32, out)) : (vf32)bits;
 }
 
-/* Box–Muller, for a multiple of 32 draws up to CHUNK. If `squared`, adds (draw + shift)² instead. */
+/* Box–Muller, for a multiple of 32 draws up to CHUNK. If `squared`, it adds (draw + shift)². */
 INLINE void draw_normals(ff_stream *stream, float *out, size_t count, int squared, float shift)
 {
     const size_t half = count / 2;
@@ -69,7 +70,8 @@ INLINE void draw_normals(ff_stream *stream, float *out, size_t count, int square
         vu32 word = AT(vu32, words + half + i);
         /* cos ∓ sin of an angle in ±π/4 is √2 times a point of the first quadrant. */
         vf32 a = CONVERT((vi32)(word | 2), vf32) * (0.785398163f * 0x1p-31f), z = a * a;
-        vf32 sinc = FUSED(FUSED(FUSED(-1.95878909e-4f, z, 8.33274827e-3f), z, -0.166666647f), z, 1.0f);
+        vf32 sinc =
+            FUSED(FUSED(FUSED(-1.95878909e-4f, z, 8.33274827e-3f), z, -0.166666647f), z, 1.0f);
         vf32 cosine = FUSED(FUSED(2.44637883e-5f, z, -1.38875892e-3f), z, 4.16666506e-2f);
         cosine = FUSED(FUSED(cosine, z, -0.5f), z, 1.0f);
         /* The two lowest bits, too fine for the angle, pick the quadrant. */

@@ -16,7 +16,8 @@ static inline void ff_philox(const uint64_t key[2], uint64_t x[4])
     }
 }
 
-static inline void ff_seed(ff_stream *stream, const uint64_t key[2], uint64_t family, uint64_t block)
+static inline void ff_seed(ff_stream *stream, const uint64_t key[2], uint64_t family,
+                           uint64_t block)
 {
     for (uint64_t lane = 0; lane <= FF_LANES; lane++) {
         uint64_t state[4] = {lane + 1, block, family, 0};

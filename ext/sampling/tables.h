@@ -1,4 +1,4 @@
-/* Draws from tables. Vector code turns 16-bit tickets into indices, and scalar code adds entries. */
+/* Draws from tables. Vector code turns 16-bit tickets into indices, and scalar code loads. */
 
 enum { TOGETHER = 4 }; /* tables added while a trial's sum is in a register */
 VECTOR(two_sums, double, 16);
@@ -9,7 +9,8 @@ static __attribute__((noinline)) double draw_remainder(const ff_tables *tables,
 {
     uint64_t bits;
     XOSHIRO(bits, stream->spare);
-    const ff_alias *slot = tables->aliases + table->first_slot + (bits & (uint64_t)(table->slots - 1));
+    const ff_alias *slot =
+        tables->aliases + table->first_slot + (bits & (uint64_t)(table->slots - 1));
     return slot->values[(double)(int64_t)(bits >> 12) * 0x1p-52 >= slot->share];
 }
 
@@ -20,7 +21,8 @@ INLINE void index_tickets(const ff_tables *tables, const ff_table *table, int64_
                           ff_stream *stream, ticket *tickets, double *sums, size_t count)
 {
     const ff_table t = *table;
-    const vu16 none = {0}, mask = none + (uint16_t)t.mask, first = none + (uint16_t)(t.first - origin);
+    const vu16 none = {0}, mask = none + (uint16_t)t.mask,
+               first = none + (uint16_t)(t.first - origin);
     const vu16 before_fine = none + (uint16_t)(7 * t.coarse);
     const vu16 before_whole = none + (uint16_t)(63 * t.coarse + 7 * t.fine);
     const int64_t last = t.coarse + t.fine + t.whole - 1;
@@ -28,8 +30,9 @@ INLINE void index_tickets(const ff_tables *tables, const ff_table *table, int64_
         uint32_t rare = 0; /* a bit for each pair of tickets */
         UNROLL(8) for (size_t lane = 0; lane < 64; lane += LANES16) {
             const vu16 x = AT(vu16, tickets + group + lane) & mask;
-            /* Each size of entry is a steeper line than the one before, so the greatest is right. */
-            vu16 index = greater(greater(x >> 6, excess(x >> 3, before_fine)), excess(x, before_whole));
+            /* Each size of entry is a steeper line than the last, so the greatest is right. */
+            vu16 index =
+                greater(greater(x >> 6, excess(x >> 3, before_fine)), excess(x, before_whole));
             AT(vu16, tickets + group + lane) = index + first;
             rare |= less_bits((vi32){0}, (vi32)excess(index, none + (uint16_t)last)) << lane / 2;
         }
@@ -62,15 +65,18 @@ static __attribute__((noinline)) void add_tables(const ff_tables *tables, ff_str
         const size_t next = table + TOGETHER < total ? table + TOGETHER : total;
         const size_t after = next + TOGETHER < total ? next + TOGETHER : total;
         const int64_t origin = layout[table].first;
-        const double *entries = tables->entries + origin, *ahead = tables->entries + layout[next].first;
-        const size_t share = cached ? 0 : (size_t)(layout[after].first - layout[next].first) * count / block;
+        const double *entries = tables->entries + origin,
+                     *ahead = tables->entries + layout[next].first;
+        const size_t share =
+            cached ? 0 : (size_t)(layout[after].first - layout[next].first) * count / block;
         for (size_t at = 0; at < block; at += count, ahead += share) {
             /* A large network's tables do not stay in the cache. */
             for (size_t i = 0; i < share; i += 8)
                 __builtin_prefetch(ahead + i, 0, 2);
             fill_words(stream, (uint32_t *)tickets, (next - table) * CHUNK / 2);
             for (size_t k = table; k < next; k++)
-                index_tickets(tables, layout + k, origin, stream, tickets[k - table], sums + at, count);
+                index_tickets(tables, layout + k, origin, stream, tickets[k - table], sums + at,
+                              count);
             switch (next - table) {
             case 1: look_up(entries, 1, tickets, sums + at, count); break;
             case 2: look_up(entries, 2, tickets, sums + at, count); break;

@@ -9,8 +9,8 @@ typedef struct {
     const char *name;
     void (*sum_rows)(const ff_rows *job);
     void (*sum_columns)(ff_array x, size_t outer, size_t length, size_t inner, ff_array out);
-    void (*sum_bytes)(ff_array x, size_t rows, size_t length, const int32_t centers[2], double scale,
-                      double *out);
+    void (*sum_bytes)(ff_array x, size_t rows, size_t length, const int32_t centers[2],
+                      double scale, double *out);
     void (*quantize)(ff_array t, size_t size, const ff_cells *cells, ff_array out);
     void (*fill_words)(ff_stream *stream, uint32_t *words, size_t count);
     int (*draw_block)(const ff_law *law, ff_stream *stream, const volatile int *stop, double *sums);

@@ -41,7 +41,10 @@ INLINE vf64 at_most(vf64 x, vf64 high) { return _mm512_min_pd(high, x); }
 /* a − b, or 0 where that is negative. */
 INLINE vu16 excess(vu16 a, vu16 b) { return (vu16)_mm512_subs_epu16((__m512i)a, (__m512i)b); }
 /* A bit for each lane where a < b. */
-INLINE unsigned less_bits(vi32 a, vi32 b) { return _mm512_cmplt_epi32_mask((__m512i)a, (__m512i)b); }
+INLINE unsigned less_bits(vi32 a, vi32 b)
+{
+    return _mm512_cmplt_epi32_mask((__m512i)a, (__m512i)b);
+}
 
 #elif FF_BYTES == 32
 

@@ -107,10 +107,10 @@ class Statistic:
         with np.errstate(invalid="ignore"):
             return np.where(log_p0 > -np.inf, log_p1 - log_p0, -self.noncentrality[1][sensor] / 2)
 
-    def warn_if_saturated(self) -> None:
+    def warn_if_saturated(self, place: str = "") -> bool:
         """Warn where most energies miss a real quantizer's range, with a signal and without."""
         if self.reporting.kind != "uniform" or self.active.size == 0:
-            return
+            return False
         sensor = self.active
         low = self.reporting.low[sensor]
         span = self.reporting.step[sensor] * (self.reporting.top[sensor] + 1)
@@ -119,8 +119,9 @@ class Statistic:
             worst = int(np.argmin(inside))
             mean = self.dof * self.unit[sensor[worst]]
             warn(
-                f"the quantizer saturates on most trials at {count} of {sensor.size} sensors: "
-                f"sensor {sensor[worst]} has {1 - inside[worst]:.0%} of its energies outside "
-                f"[{low[worst]:.3g}, {low[worst] + span[worst]:.3g}]. Change half_range or low "
-                f"so that the range covers its mean noise energy, {mean:.3g}"
+                f"the quantizer saturates on most trials at {count} of {sensor.size} sensors"
+                f"{place}: sensor {sensor[worst]} has {1 - inside[worst]:.0%} of its energies "
+                f"outside [{low[worst]:.3g}, {low[worst] + span[worst]:.3g}]. Change half_range or "
+                f"low so that the range covers its mean noise energy, {mean:.3g}"
             )
+        return bool(count)

@@ -29,6 +29,11 @@ def rule_name(rule: AnyRule) -> str:
     return getattr(rule, "__name__", str(rule))
 
 
+def place_of(point: dict[str, Any]) -> str:
+    """A grid point, for a message."""
+    return ", ".join(f"{key}={value}" for key, value in point.items())
+
+
 @dataclass(frozen=True)
 class Job:
     """`point` is what tells this job from the others of its study, the rule included."""

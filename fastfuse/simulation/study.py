@@ -23,7 +23,7 @@ from fastfuse.simulation.estimate import (
     warn_if_few_trials,
     warn_if_unresolved,
 )
-from fastfuse.simulation.job import METHODS, Job
+from fastfuse.simulation.job import METHODS, Job, place_of
 from fastfuse.simulation.progress import Progress, reporter
 from fastfuse.simulation.run import Run
 from fastfuse.simulation.stored import Header
@@ -106,6 +106,7 @@ class Study:
             )
             if settings.shard[1] > 1 and (settings.rng is None or self.rtol):
                 raise InputError("a shard needs a seed, the same for all, and cannot stop by rtol")
+        self._saturated = False
         self._smooth = [self._check(job, header.trials) for job in jobs]
         self._checkpoint = _open(header, jobs, settings, self.rtol)
         self.header = self._checkpoint.header
@@ -114,8 +115,9 @@ class Study:
     def _check(self, job: Job, trials: int | None) -> bool:
         """Whether the job's histogram should be able to hit any Pfa."""
         statistic = job.statistic()
-        if self.method != "gaussian":
-            statistic.warn_if_saturated()
+        if self.method != "gaussian" and not self._saturated:
+            place = f", first at {place_of(job.point)}" if len(job.point) > 1 else ""
+            self._saturated = statistic.warn_if_saturated(place)
         if trials is None or self.method == "importance":
             return False
         warn_if_few_trials(job.request, trials)

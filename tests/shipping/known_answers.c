@@ -8,7 +8,8 @@
 enum { SIZE = 6000, GROUPS = 5 };
 
 /* The first is xoshiro256++'s ninth word from (0, 0, 0, 1), which tests/test_sampling.py also
- * checks. The others are digests from x86-64, whose kernels the tests hold against NumPy and SciPy. */
+ * checks. The others are digests from x86-64, whose kernels the tests hold against NumPy and SciPy.
+ */
 static const char *const NAMES[GROUPS] = {"bits", "sums", "quantizers", "laws", "histograms"};
 static const uint64_t KNOWN[GROUPS] = {0x8A14A0A244ACC891, 0x6A4BCA8B625A4660, 0xCDDE238F06935530,
                                        0x6D576FA4C69D54EC, 0x5C5CA3380C700755};
@@ -34,8 +35,12 @@ static void arrays(const ff_path *path)
             for (ff_type to = FF_F32; to <= FF_F64; to++) {
                 const size_t rows = SIZE / length, bytes = rows * element_size(to);
                 for (int term = 0; term < (kind < 2 ? 3 : 1); term++) {
-                    path->sum_rows(&(ff_rows){inputs[kind], {out, to}, rows, length,
-                                              term ? doubles : NULL, term > 1 ? doubles + 9 : NULL});
+                    path->sum_rows(&(ff_rows){inputs[kind],
+                                              {out, to},
+                                              rows,
+                                              length,
+                                              term ? doubles : NULL,
+                                              term > 1 ? doubles + 9 : NULL});
                     absorb(1, out, bytes);
                 }
                 path->sum_columns(inputs[kind], 1, length, rows, (ff_array){out, to});
@@ -74,7 +79,8 @@ static void laws(const ff_path *path, ff_stream *stream)
         path->draw_block(&law, stream, &(int){0}, out);
         absorb(3, out, 8 * FF_MAX_BLOCK);
         path->count_values(&(ff_grid){thresholds, 4, 0, 0, NULL, NULL}, out, 3, 2000, counts);
-        path->count_values(&(ff_grid){NULL, 3 * FF_CELLS, 4, 2, slope, offset}, out, 3, 2000, counts);
+        path->count_values(&(ff_grid){NULL, 3 * FF_CELLS, 4, 2, slope, offset}, out, 3, 2000,
+                           counts);
     }
     absorb(4, counts, sizeof counts);
 }
