@@ -154,3 +154,9 @@ def test_the_tolerance_is_met_or_warned_of():
 def test_a_pfa_below_the_top_value_never_alarms():
     result = ff.analyze(ff.Network(1, 1), "lrt", ff.UniformQuantizer(1, 10), pfa=1e-6)
     assert (result.pfa, result.pd, result.pmiss) == (0, 0, 1)
+
+
+def test_refining_does_not_stall_on_uneven_slices():
+    result = ff.analyze(ff.Network.random(20, rng=1), "weighted", ff.AdditiveNoise(3), 0.1)
+    for low, high in (result.pfa_interval, result.pd_interval):
+        assert high <= 1.02 * low

@@ -16,6 +16,7 @@ FLOOR = 1e-250
 
 _FIRST_TAILS = 1e-15, 1e-21
 _MAX_PASSES = 6
+_GREATER = 0.65  # a tail that is about this large is computed again from the other side
 _FAR = 1e150  # beyond any value of S that the limits on a network allow
 
 
@@ -75,7 +76,8 @@ class Tails:
         # An atom within the blur bends the tail there, and spoils the estimate.
         bend = np.abs(near - np.linspace(near[0], near[-1], 5)).max(axis=0)
         with np.errstate(over="ignore"):
-            width = (high - low) / np.maximum(low, FLOOR)
+            # A tail a little over a half also gives its complement, which is then the smaller.
+            width = (high - low) / np.clip(low, FLOOR, np.maximum(1 - high, 1 - _GREATER))
             flaw = np.max([width, 50 * bend / scale, 100 * tail.doubt(level) / scale], axis=0)
             flaw = np.where(high <= FLOOR, 0, np.minimum(flaw / self.rtol, 1e300))
         return np.stack([low, np.clip(near[2], low, high), high]), flaw
@@ -102,7 +104,7 @@ class Tails:
         if level is not None and terms.tilt.bound <= FLOOR:
             points.rates[:, target], points.flaw[target] = (0, 0, FLOOR), 0
             return
-        tail = rough_tail(terms)
+        tail, allowance = rough_tail(terms), 1.0
         for _ in range(_MAX_PASSES):
             wanted = points.asked[np.r_[target, open_[points.flaw[open_] > 1]]]
             at = tail.quantile(wanted) if points.by_chance else wanted
@@ -115,7 +117,10 @@ class Tails:
             )
             steepest = min(fall[doubt < 1e-3 * here].max(initial=fall[0]), 2 * fall[0])
             blur = tail.blur * min(0.75 * np.log1p(self.rtol) / max(steepest, 1e-9), 0.7)
+            blur *= allowance
             tail = fine_tail(self._aim(side, float(at[0]), chance, wide), blur, self.rtol)
+            # Uneven slices blur more than was planned, and would do so again.
+            allowance = min(max(blur / tail.blur, 0.25), 1.0)
             self._read(tail, side, points, open_)
             if points.flaw[target] <= 1 or tail.exhausted:
                 return
@@ -159,7 +164,7 @@ class Tails:
                 points = self._solve(side, asked[chosen] if side > 0 else mirrored, by_chance)
                 threshold[chosen], near[:, chosen] = side * points.level, points.rates
             # In a skewed law, the tail away from the mean may be the greater one.
-            open_ = (near[1] > 0.6) & (not by_chance) & (not again)
+            open_ = (near[1] > _GREATER - 0.05) & (not by_chance) & (not again)
             upper = upper ^ open_
         far = 1 - near[::-1]
         return threshold, np.where(upper, near, far), np.where(upper, far, near)
