@@ -101,7 +101,7 @@ class Terms:
         self.first = np.searchsorted(cells.owner, np.arange(tilt.copies.size + 1))
         self.low = np.minimum.reduceat(cells.low, self.first[:-1])
         self.range = np.maximum.reduceat(cells.high, self.first[:-1]) - self.low
-        # Near its vertex a square is up to twice as steep as on average, and its mean is off centre.
+        # Near its vertex a square is up to twice as steep as on average, and its mean is askew.
         width, askew = cells.high - cells.low, np.abs(cells.mean - (cells.low + cells.high) / 2)
         self.extent = np.maximum(width, 0.7 * width + 8 * askew)
         self.smooth = np.maximum.reduceat(cells.high > cells.low, self.first[:-1])
