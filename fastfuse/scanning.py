@@ -155,8 +155,8 @@ def scan(
     detector: Detector,
     bursts: Bursts,
     threads: int,
-    envelope: bool = False,
-    advance: Callable[[int], None] = lambda windows: None,
+    envelope: bool,
+    advance: Callable[[int], None],
 ) -> Scan:
     """Decide on every whole window."""
     windows, level = sensors.length // sensors.samples, firing_level(detector)

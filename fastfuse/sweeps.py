@@ -23,7 +23,7 @@ from fastfuse.model.performance import Request
 from fastfuse.model.quantizers import MAX_BITS, AdditiveNoise, Quantizer, Reporting
 from fastfuse.model.seeds import Rng
 from fastfuse.simulation.job import METHODS as SIMULATIONS
-from fastfuse.simulation.job import AnyRule, Job, place_of, rule_name
+from fastfuse.simulation.job import UNWEIGHTED, AnyRule, Job, place_of, rule_name
 from fastfuse.simulation.progress import Progress
 from fastfuse.simulation.study import DEFAULT_TRIALS, FilePath, Outcome, Settings, Study
 
@@ -152,7 +152,7 @@ def plan_sweep(
     if math.prod(map(len, grid.values())) * request.values.size > MAX_POINTS:
         raise InputError(f"a sweep may have at most {MAX_POINTS:,} points; split the grid")
     # Rates share a histogram, unless one of them could change another's result.
-    if method not in ("auto", "waveform") or settings.rtol is not None:
+    if method not in UNWEIGHTED or settings.rtol is not None:
         grid["requested_pfa"] = _values("pfa", request.values)
 
     jobs = []

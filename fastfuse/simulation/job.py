@@ -18,7 +18,8 @@ from fastfuse.simulation.plan import Plan
 if TYPE_CHECKING:
     from fastfuse.simulation.custom import CustomPlan
 
-METHODS = ["auto", "waveform", "importance"]
+UNWEIGHTED = ("auto", "waveform")
+METHODS = [*UNWEIGHTED, "importance"]
 
 AnyRule = str | Callable[[Floats], float]
 AnyPlan: TypeAlias = "Plan | ImportancePlan | CustomPlan"
@@ -49,7 +50,7 @@ class Job:
         """Check the job. For a user's rule, the terms are the reports."""
         if not callable(self.rule):
             return Statistic(self.net, self.rule, self.quantizer)
-        if self.method not in ("auto", "waveform"):
+        if self.method not in UNWEIGHTED:
             raise InputError(
                 f"method {self.method!r} needs a named rule; simulate the function "
                 f"{rule_name(self.rule)!r} with method 'auto'"
@@ -71,17 +72,17 @@ class Job:
             return ImportancePlan.of(statistic, self.request)
         return Plan.of(statistic, self.request, self.method == "waveform")
 
-    def analyze(self, rtol: float, threads: int = 1) -> Performance:
+    def analyze(self, rtol: float) -> Performance:
         """Its result by the exact or the Gaussian method, without warnings."""
         if self.method == "gaussian":
             return gaussian(self.net, str(self.rule), self.quantizer, self.request)
-        return Exact(self.statistic(), rtol, threads).performance(self.request)
+        return Exact(self.statistic(), rtol, 1).performance(self.request)
 
     def key(self, rtol: float | None) -> str:
         """All that stored work on this job depends on, beside its study's header."""
         parts = dict(self.point)
         # One histogram of plain trials answers every Pfa.
-        if not (self.request.by_pfa and self.method in ("auto", "waveform")):
+        if not (self.request.by_pfa and self.method in UNWEIGHTED):
             parts |= {name: v.tolist() for name, v in self.request.arguments.items()}
         if self.method == "exact":
             parts["rtol"] = rtol

@@ -12,7 +12,7 @@ from fastfuse.model.performance import Performance, Request
 from fastfuse.simulation import stored
 from fastfuse.simulation.estimate import Tally, estimate
 from fastfuse.simulation.stored import Entry, Header, State
-from fastfuse.simulation.study import Outcome, share
+from fastfuse.simulation.study import Outcome, own_jobs, share
 
 
 def _runs(numbers: list[int]) -> str:
@@ -43,9 +43,8 @@ def _added(total: State | None, part: State, path: Path) -> State:
 
 def _finished(header: Header, entries: list[Entry], path: Path) -> dict[int, State]:
     shard, count = header.shard
-    own = range(len(entries)) if header.trials else range(shard, len(entries), count)
     states = {}
-    for job in own:
+    for job in own_jobs(header, len(entries)):
         state = stored.decode(entries[job], path)
         # A lone checkpoint may have stopped early, by rtol or by a signal; it shows what it has.
         short = isinstance(state, Tally) and count > 1 and state.end < share(header, shard).stop
@@ -60,14 +59,15 @@ def _finished(header: Header, entries: list[Entry], path: Path) -> dict[int, Sta
 def merge(paths: Sequence[Path]) -> tuple[Header, list[Outcome]]:
     """The outcomes of the whole run, from every one of its parts, in any order."""
     first, jobs = stored.read(paths[0])
+    asked = _asked(jobs)
     seen: dict[int, Path] = {}
     totals: dict[int, State] = {}
-    for path in paths:
-        header, entries = stored.read(path)
+    for index, path in enumerate(paths):
+        header, entries = stored.read(path) if index else (first, jobs)
         reason = first.difference(header)
         if not reason and (header.trials, header.shard[1]) != (first.trials, first.shard[1]):
             reason = "a run with another number of trials or shards"
-        if not reason and _asked(entries) != _asked(jobs):
+        if not reason and _asked(entries) != asked:
             reason = "another rule, grid or request"
         if reason:
             raise InputError(f"{path} does not belong with {paths[0]}: it is from {reason}")

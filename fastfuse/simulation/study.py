@@ -66,6 +66,12 @@ def share(header: Header, shard: int) -> range:
     return range(trials * shard // count, trials * (shard + 1) // count)
 
 
+def own_jobs(header: Header, jobs: int) -> range:
+    """The jobs of the header's shard: every simulation, or its turns of the analyses."""
+    shard, count = header.shard
+    return range(jobs) if header.trials else range(shard, jobs, count)
+
+
 def _open(header: Header, jobs: list[Job], settings: Settings, rtol: float | None) -> Checkpoint:
     if settings.checkpoint is None:
         return Checkpoint(None, header, [])
@@ -163,8 +169,8 @@ class Study:
 
     def run(self) -> list[Outcome]:
         """The shard's outcomes: its part of every simulation, or its turns of the analyses."""
-        settings, (shard, count) = self.settings, self.header.shard
-        own = range(len(self.jobs)) if self.simulated else range(shard, len(self.jobs), count)
+        settings, shard = self.settings, self.header.shard[0]
+        own = own_jobs(self.header, len(self.jobs))
         total = len(own) * (len(share(self.header, shard)) if self.simulated else 1)
         with (
             open_workers(settings.executor, settings.threads) as workers,
