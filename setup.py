@@ -3,6 +3,8 @@
 All other metadata is in pyproject.toml.
 """
 
+import os
+import re
 import shutil
 from pathlib import Path
 
@@ -12,18 +14,27 @@ from setuptools import Extension, find_packages, setup
 # No fast maths and no FMA but where asked for: every CPU must compute the same bits, and the
 # interval arithmetic counts on each operation being rounded once.
 FLAGS = ["-O3", "-g0", "-Wall", "-ffp-contract=off", "-fno-math-errno"]
-HEADERS = sorted(str(path) for path in Path("ext").rglob("*.h"))
 GENERATED = Path("build/cython")
+
+
+def included(path: Path) -> set[Path]:
+    """The headers of ext/ that a source reaches, so that a change rebuilds no more than it must."""
+    text = path.read_text().replace("fastfuse._ext.paths cimport", 'extern from "simd/path.h"')
+    names = re.findall(r'(?:#include|extern from) "([^<"]+)"', text)
+    places = [folder / name for name in names for folder in (path.parent, Path("ext"))]
+    direct = {Path(os.path.normpath(place)) for place in places if place.is_file()}
+    return direct.union(*map(included, direct))
 
 
 def extension(source: str) -> Extension:
     """The module of a .pyx file, with the C files beside it."""
     pyx = Path("ext", source)
+    sources = [pyx, *sorted(pyx.parent.glob("*.c"))]
     return Extension(
         "fastfuse.capi" if pyx.stem == "capi" else f"fastfuse._ext.{pyx.stem}",
-        [str(pyx), *sorted(str(path) for path in pyx.parent.glob("*.c"))],
+        list(map(str, sources)),
         include_dirs=["ext"],
-        depends=HEADERS,
+        depends=sorted({str(header) for each in sources for header in included(each)}),
         extra_compile_args=FLAGS,
     )
 

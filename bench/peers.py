@@ -5,7 +5,7 @@ import numpy as np
 
 import fastfuse as ff
 from fastfuse._ext.sampler import alias_table
-from fastfuse.model.statistic import Statistic
+from fastfuse.laws.statistic import Statistic
 from fastfuse.simulation.tables import joint_laws
 
 try:

@@ -11,8 +11,8 @@ from measure import timed
 
 import fastfuse as ff
 from fastfuse.model.performance import Request
-from fastfuse.simulation import checkpoint, workers
-from fastfuse.simulation.job import Job
+from fastfuse.runs import checkpoint, workers
+from fastfuse.runs.job import Job
 
 NET, QUANTIZER = ff.Network.random(20, rng=1), ff.UniformQuantizer(3, 1.5)
 RUN = partial(ff.simulate, NET, "optimal", QUANTIZER, rng=1)

@@ -5,6 +5,7 @@ The names listed here are the public interface. The submodules are private.
 
 from pathlib import Path as _Path
 
+from fastfuse import _moved
 from fastfuse.allocation.allocate import Allocation, allocate
 from fastfuse.allocation.design import Design, design
 from fastfuse.analysis.api import analyze
@@ -19,12 +20,14 @@ from fastfuse.model.network import Network
 from fastfuse.model.performance import Performance
 from fastfuse.model.quantizers import AdditiveNoise, UniformQuantizer
 from fastfuse.model.rules import fusion_weights
-from fastfuse.simulation.api import simulate
-from fastfuse.sweeps import Sweep, sweep
+from fastfuse.runs.api import simulate
+from fastfuse.runs.sweeps import Sweep, sweep
 
 __version__ = "0.1.0"
 
 RULES = tuple(_rules.RULES)
+
+_moved.keep_old_names()
 
 __all__ = [
     "RULES",

@@ -10,11 +10,11 @@ from scipy.special import chdtri, ndtri
 from fastfuse.allocation.allocate import allocate
 from fastfuse.allocation.problem import Problem, solve
 from fastfuse.allocation.ranges import best_edges, range_of, renyi
+from fastfuse.laws.statistic import Statistic
 from fastfuse.model.channel import Channels
 from fastfuse.model.checks import Floats, InputError, Ints
 from fastfuse.model.network import Network, known_snr, real_form
 from fastfuse.model.quantizers import UniformQuantizer
-from fastfuse.model.statistic import Statistic
 
 # The Gaussian objective is only a guide, so a rough optimum of it will do.
 _GAP, _SECONDS = 1e-4, 3.0

@@ -12,7 +12,8 @@ from fastfuse.allocation.candidates import Candidates
 from fastfuse.allocation.problem import MAX_BUDGET, overspent, require_a_bit
 from fastfuse.analysis.exact import DEFAULT_RTOL, Exact, warn_if_loose
 from fastfuse.analysis.inverse import check_rates, least_index, margin
-from fastfuse.files import write_atomically
+from fastfuse.io.files import write_atomically
+from fastfuse.laws.statistic import Statistic
 from fastfuse.model import checks
 from fastfuse.model.channel import Channels
 from fastfuse.model.checks import Floats, InputError, Ints
@@ -21,7 +22,6 @@ from fastfuse.model.network import Network, check_network, known_snr
 from fastfuse.model.performance import DEFAULT_PFA, Performance, Request
 from fastfuse.model.quantizers import Quantizer, UniformQuantizer
 from fastfuse.model.record import Record
-from fastfuse.model.statistic import Statistic
 
 DEFAULT_BUDGET = 20.0
 MAX_BITS = 12  # more gain nothing that the exact engine can measure

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from fastfuse.model import chisquare
+from fastfuse.laws import chisquare
 from fastfuse.model.checks import Floats
 
 _NODES_PER_DECADE, _MAX_NODES = 3, 12  # of the SNRs at which ranges are optimised

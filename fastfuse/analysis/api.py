@@ -4,11 +4,11 @@ from numpy.typing import ArrayLike
 
 from fastfuse.analysis.exact import DEFAULT_RTOL, Exact, warn_if_loose
 from fastfuse.analysis.gaussian import gaussian
+from fastfuse.laws.statistic import Statistic
 from fastfuse.model import checks
 from fastfuse.model.network import Network
 from fastfuse.model.performance import Performance, Request
 from fastfuse.model.quantizers import Quantizer
-from fastfuse.model.statistic import Statistic
 
 METHODS = ["exact", "gaussian"]
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fastfuse.laws.ragged import ranges, starts
+from fastfuse.laws.statistic import TIE, Statistic
 from fastfuse.model.checks import Floats, Ints
-from fastfuse.model.ragged import ranges, starts
-from fastfuse.model.statistic import TIE, Statistic
 
 _TINY = 1e-280  # probability below which a sensor's codes may be left out
 _MAX_CODES = 1 << 17  # over all kinds of sensor

@@ -7,9 +7,9 @@ import numpy as np
 from fastfuse.analysis.enumeration import enumerate_atoms
 from fastfuse.analysis.refine import FLOOR, Tails
 from fastfuse.kernels.machine import thread_count
+from fastfuse.laws.statistic import Statistic
 from fastfuse.model.checks import Floats, Ints, warn
 from fastfuse.model.performance import Performance, Request
-from fastfuse.model.statistic import Statistic
 
 DEFAULT_RTOL = 0.02
 

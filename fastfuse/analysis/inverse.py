@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from fastfuse.analysis.exact import DEFAULT_RTOL, Exact, warn_if_loose
+from fastfuse.laws.statistic import Statistic
 from fastfuse.model import checks
 from fastfuse.model.changes import following, with_mean_snr
 from fastfuse.model.checks import InputError
@@ -16,7 +17,6 @@ from fastfuse.model.network import MAX_SAMPLES, MAX_SNR_DB, Network, check_netwo
 from fastfuse.model.performance import DEFAULT_PFA, Performance, Request
 from fastfuse.model.quantizers import Quantizer, Reporting
 from fastfuse.model.record import Record
-from fastfuse.model.statistic import Statistic
 
 _STEPS_PER_DB = 1000
 _LEAST_DB = -200

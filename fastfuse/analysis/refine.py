@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastfuse.analysis.cells import Cells, cells_of, deepest_tails
 from fastfuse.analysis.lattice import Terms
 from fastfuse.analysis.tail import Tail, fine_tail, rough_tail
 from fastfuse.analysis.tilt import tilt
+from fastfuse.laws.cells import Cells, cells_of, deepest_tails
+from fastfuse.laws.statistic import TIE, Statistic
 from fastfuse.model.checks import Bools, Floats, Ints
-from fastfuse.model.statistic import TIE, Statistic
 
 # Smaller probabilities are given as 0, with this as their upper bound.
 FLOOR = 1e-250

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfuse.analysis.cells import ATOM, HIGH_END, LOW_END, Cells
+from fastfuse.laws.cells import ATOM, HIGH_END, LOW_END, Cells
 from fastfuse.model.checks import Floats, Ints
 
 _HEADROOM = 1.25  # of the level where terms are capped, over the threshold aimed at

@@ -8,10 +8,10 @@ import numpy as np
 
 from fastfuse.cli.output import Output
 from fastfuse.detection.detector import Detector
-from fastfuse.files import write_atomically
+from fastfuse.detection.scanning import Scan, Sensors
+from fastfuse.io.files import write_atomically
 from fastfuse.io.results import Row, to_csv, to_json
 from fastfuse.io.sigmf import write_annotations
-from fastfuse.scanning import Scan, Sensors
 
 _STYLES = {"start": "d", "end": "d", "peak": ".6g", "start_seconds": ".9g", "end_seconds": ".9g"}
 

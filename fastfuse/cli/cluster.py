@@ -11,10 +11,10 @@ from typing import Annotated, Any
 from typer import Option
 
 from fastfuse.cli.output import Output, need
-from fastfuse.files import check_target, read_bytes, write_atomically
+from fastfuse.io.files import check_target, read_bytes, write_atomically
 from fastfuse.model.checks import InputError
-from fastfuse.simulation.stored import MAX_BYTES
-from fastfuse.simulation.study import DEFAULT_TRIALS, Outcome, Settings, Study
+from fastfuse.runs.stored import MAX_BYTES
+from fastfuse.runs.study import DEFAULT_TRIALS, Outcome, Settings, Study
 
 _PANEL = "Clusters"
 _MAX_SHARDS = 10**6

@@ -13,16 +13,16 @@ from fastfuse.cli.output import Output
 from fastfuse.detection.bursts import Bursts
 from fastfuse.detection.calibration import DEFAULT_RULE
 from fastfuse.detection.detector import DEFAULT_PFA, Detector
-from fastfuse.files import same_file
+from fastfuse.detection.scanning import Sensors, calibrated, scan
+from fastfuse.io.files import same_file
 from fastfuse.io.formats import FORMATS, open_recording
+from fastfuse.io.progress import reporter
 from fastfuse.io.results import SUFFIXES
 from fastfuse.io.scenario import Scenario, load_scenario
 from fastfuse.kernels.machine import thread_count
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
 from fastfuse.model.network import Network
-from fastfuse.scanning import Sensors, calibrated, scan
-from fastfuse.simulation.progress import reporter
 
 _NOISE = "Noise"
 

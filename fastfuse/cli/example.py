@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from fastfuse.files import make_folder, write_atomically
+from fastfuse.io.files import make_folder, write_atomically
 from fastfuse.model.checks import InputError
 
 

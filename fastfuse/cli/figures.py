@@ -8,7 +8,7 @@ from typer import Option
 
 from fastfuse.cli import options
 from fastfuse.cli.output import need
-from fastfuse.files import make_folder
+from fastfuse.io.files import make_folder
 from fastfuse.io.results import PICTURES, write_rows
 from fastfuse.model import checks
 from fastfuse.paper.experiments import Experiments

@@ -10,7 +10,7 @@ from fastfuse.cli.output import Output
 from fastfuse.io.scenario import Scenario
 from fastfuse.model.description import make_quantizer
 from fastfuse.model.network import Network
-from fastfuse.simulation.merge import merge as merge_parts
+from fastfuse.runs.merge import merge as merge_parts
 
 
 def merge(

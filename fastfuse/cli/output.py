@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from fastfuse.files import check_target
+from fastfuse.io.files import check_target
 from fastfuse.io.results import PICTURES, SUFFIXES, Row, to_json, write_rows
 from fastfuse.model.checks import InputError
 

@@ -12,11 +12,11 @@ from fastfuse.cli.output import Output
 from fastfuse.io.scenario import Scenario
 from fastfuse.model.checks import Floats
 from fastfuse.model.performance import Request
-from fastfuse.simulation.api import compare
+from fastfuse.runs.api import compare
+from fastfuse.runs.job import METHODS
+from fastfuse.runs.study import Outcome
 from fastfuse.simulation.estimate import estimate
 from fastfuse.simulation.grid import FineGrid
-from fastfuse.simulation.job import METHODS
-from fastfuse.simulation.study import Outcome
 
 
 def _roc(outcome: Outcome, scenario: Scenario) -> ff.Performance:

@@ -10,8 +10,8 @@ from fastfuse.cli.output import Output, cell
 from fastfuse.model.checks import InputError
 from fastfuse.model.description import describe
 from fastfuse.model.rules import RULES
-from fastfuse.simulation.study import Outcome
-from fastfuse.sweeps import AXES, METHODS, plan_sweep, table_of
+from fastfuse.runs.study import Outcome
+from fastfuse.runs.sweeps import AXES, METHODS, plan_sweep, table_of
 
 
 def _axis(text: str) -> Any:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from fastfuse.analysis.exact import Exact
 from fastfuse.kernels import api as kernels
 from fastfuse.kernels.tiles import blocks
+from fastfuse.laws.statistic import Statistic
 from fastfuse.model import checks
 from fastfuse.model.checks import Floats, InputError
 from fastfuse.model.network import MAX_SAMPLES, Network, real_form, with_degrees
@@ -16,7 +17,6 @@ from fastfuse.model.performance import Request
 from fastfuse.model.quantizers import AdditiveNoise, UniformQuantizer
 from fastfuse.model.record import Record
 from fastfuse.model.rules import find_rule
-from fastfuse.model.statistic import Statistic
 
 DEFAULT_PFA = 1e-3
 MIN_DEGREES = 0.2  # with fewer, energies that matter would underflow

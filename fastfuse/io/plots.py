@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from fastfuse.files import write_atomically
+from fastfuse.io.files import write_atomically
 from fastfuse.io.results import PICTURES, Row
 from fastfuse.model import checks
 from fastfuse.model.checks import Floats

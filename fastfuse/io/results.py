@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfuse.files import write_atomically
+from fastfuse.io.files import write_atomically
 from fastfuse.model import checks
 from fastfuse.model.description import plain
 from fastfuse.model.performance import Performance, Request

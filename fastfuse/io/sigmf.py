@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfuse.files import write_atomically
+from fastfuse.io.files import write_atomically
 from fastfuse.io.recording import Recording, file_size, whole_samples
 from fastfuse.io.results import Row, json_text
 from fastfuse.io.text import MAX_BYTES, read_text

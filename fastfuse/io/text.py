@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from fastfuse.files import read_bytes
+from fastfuse.io.files import read_bytes
 from fastfuse.model.checks import InputError
 
 MAX_BYTES = 16 * 2**20

@@ -1,1 +1,1 @@
-"""Monte Carlo: plan a run, draw and count its trials, and read rates off the counts."""
+"""Draws blocks of trials and counts them; estimates rates from the counts."""

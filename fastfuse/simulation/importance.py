@@ -7,9 +7,9 @@ import numpy as np
 
 from fastfuse._ext.sampler import Stop, Stream
 from fastfuse._ext.tilted import Tilted
+from fastfuse.laws.statistic import TIE, Statistic
 from fastfuse.model.checks import Floats
 from fastfuse.model.performance import Request
-from fastfuse.model.statistic import TIE, Statistic
 from fastfuse.simulation.grid import ASKEW, WEIGHT_PARTS, WeightedGrid
 from fastfuse.simulation.proposal import Proposal, Tilter
 from fastfuse.simulation.streams import blocks, cached_block, pilot_stream, stream

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastfuse._ext.sampler import MAX_BLOCK, MIN_BLOCK
+from fastfuse.laws.statistic import Statistic
 from fastfuse.model.checks import Floats
-from fastfuse.model.statistic import Statistic
 from fastfuse.simulation.curves import Curves, fit_curves
 from fastfuse.simulation.tables import Discrete, Tables, joint_laws
 

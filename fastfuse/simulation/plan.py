@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastfuse._ext.sampler import MAX_BLOCK, Sampler, Stop
+from fastfuse.laws.statistic import Statistic
 from fastfuse.model.checks import Floats, Ints
 from fastfuse.model.performance import Request
-from fastfuse.model.statistic import Statistic
 from fastfuse.simulation.grid import FineGrid, Grid, ThresholdGrid
 from fastfuse.simulation.law import Law
 from fastfuse.simulation.streams import pilot_stream, stream

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import polynomial
 
-from fastfuse.analysis.cells import ATOM, Cells, cells_of, deepest_tails
 from fastfuse.analysis.tilt import Cumulants
+from fastfuse.laws.cells import ATOM, Cells, cells_of, deepest_tails
+from fastfuse.laws.statistic import NEGLIGIBLE, Statistic
 from fastfuse.model.checks import Floats, Ints
-from fastfuse.model.statistic import NEGLIGIBLE, Statistic
 
 _TICKETS = 1 << 52
 _LEFT_OUT = 1e-9  # reports too rare to draw, as a share of Chernoff's bound on the tail

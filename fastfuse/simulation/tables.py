@@ -7,9 +7,9 @@ from functools import reduce
 import numpy as np
 
 from fastfuse._ext.sampler import alias_table
+from fastfuse.laws.ragged import ranges, starts
+from fastfuse.laws.statistic import NEGLIGIBLE, Statistic
 from fastfuse.model.checks import Floats, Ints
-from fastfuse.model.ragged import ranges, starts
-from fastfuse.model.statistic import NEGLIGIBLE, Statistic
 
 # Outcomes in a table, at about 80 bytes each. The likely entries of four stay in the first-level
 # cache. A larger network gets smaller tables, so that all stay in the last-level one.

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from fastfuse._ext.slices import DEGREE, summarise
+from fastfuse.laws.piecewise import Fit, fit
+from fastfuse.laws.ragged import ranges
+from fastfuse.laws.statistic import Statistic
 from fastfuse.model.checks import Floats, Ints
-from fastfuse.model.piecewise import Fit, fit
-from fastfuse.model.ragged import ranges
-from fastfuse.model.statistic import Statistic
 
 # What stands in `Cells.piece` for an atom, and for the reports left out at either end.
 ATOM, LOW_END, HIGH_END = -1, -2, -3

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastfuse.files import read_bytes, write_atomically
+from fastfuse.io.files import read_bytes, write_atomically
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
 from fastfuse.model.description import plain

@@ -11,10 +11,10 @@ import sigmf
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastfuse import scanning
+from fastfuse.detection import scanning
 from fastfuse.detection.windows import window_energies
 
-CAPTURE = Path(__file__).parents[2] / "shared/recordings/wmbus_868.625M_2M4.cu8"
+CAPTURE = Path(__file__).parents[3] / "shared/recordings/wmbus_868.625M_2M4.cu8"
 FLAGS = "--samples", 32, "--pfa", 1e-9, "--noise-var", 200 / 128**2
 BURSTS = [(3200, 6400), (12800, 12864)]
 

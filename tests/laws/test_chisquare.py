@@ -2,7 +2,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 
-from fastfuse.model import chisquare
+from fastfuse.laws import chisquare
 
 
 def log_density(x, dof, nc):

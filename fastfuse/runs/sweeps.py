@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfuse.analysis.api import METHODS as ANALYSES
+from fastfuse.io.progress import Progress
 from fastfuse.io.results import Row, result_rows, write_rows
 from fastfuse.model import checks
 from fastfuse.model.changes import following, with_mean_snr, with_sensors
@@ -22,10 +23,9 @@ from fastfuse.model.network import Network, check_network
 from fastfuse.model.performance import Request
 from fastfuse.model.quantizers import MAX_BITS, AdditiveNoise, Quantizer, Reporting
 from fastfuse.model.seeds import Rng
-from fastfuse.simulation.job import METHODS as SIMULATIONS
-from fastfuse.simulation.job import UNWEIGHTED, AnyRule, Job, place_of, rule_name
-from fastfuse.simulation.progress import Progress
-from fastfuse.simulation.study import DEFAULT_TRIALS, FilePath, Outcome, Settings, Study
+from fastfuse.runs.job import METHODS as SIMULATIONS
+from fastfuse.runs.job import UNWEIGHTED, AnyRule, Job, place_of, rule_name
+from fastfuse.runs.study import DEFAULT_TRIALS, FilePath, Outcome, Settings, Study
 
 AXES = ["samples", "sensors", "snr_db", "bits", "power", "half_range"]
 METHODS = [*SIMULATIONS, *ANALYSES]

@@ -8,14 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from fastfuse.analysis.exact import DEFAULT_RTOL, warn_if_loose
-from fastfuse.files import check_target
+from fastfuse.io.files import check_target
+from fastfuse.io.progress import Progress, reporter
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
 from fastfuse.model.description import plain
 from fastfuse.model.performance import Performance, Request
 from fastfuse.model.seeds import Rng, seed_of
-from fastfuse.simulation import stored
-from fastfuse.simulation.checkpoint import Checkpoint
+from fastfuse.runs import stored
+from fastfuse.runs.checkpoint import Checkpoint
+from fastfuse.runs.job import METHODS, Job, place_of
+from fastfuse.runs.run import Run
+from fastfuse.runs.stored import Header
+from fastfuse.runs.workers import Task, Workers, open_workers
 from fastfuse.simulation.estimate import (
     Tally,
     estimate,
@@ -23,12 +28,7 @@ from fastfuse.simulation.estimate import (
     warn_if_few_trials,
     warn_if_unresolved,
 )
-from fastfuse.simulation.job import METHODS, Job, place_of
-from fastfuse.simulation.progress import Progress, reporter
-from fastfuse.simulation.run import Run
-from fastfuse.simulation.stored import Header
 from fastfuse.simulation.streams import STREAM_VERSION
-from fastfuse.simulation.workers import Task, Workers, open_workers
 
 DEFAULT_TRIALS = 1_000_000
 MAX_TRIALS = 10**15  # counts stay exact in a double

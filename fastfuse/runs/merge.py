@@ -9,10 +9,10 @@ import numpy as np
 
 from fastfuse.model.checks import InputError
 from fastfuse.model.performance import Performance, Request
-from fastfuse.simulation import stored
+from fastfuse.runs import stored
+from fastfuse.runs.stored import Entry, Header, State
+from fastfuse.runs.study import Outcome, own_jobs, share
 from fastfuse.simulation.estimate import Tally, estimate
-from fastfuse.simulation.stored import Entry, Header, State
-from fastfuse.simulation.study import Outcome, own_jobs, share
 
 
 def _runs(numbers: list[int]) -> str:

@@ -10,7 +10,7 @@ from scipy import stats
 import fastfuse as ff
 from fastfuse._ext.sampler import Sampler, Stop, Stream
 from fastfuse.kernels.machine import simd_path
-from fastfuse.model.statistic import Statistic
+from fastfuse.laws.statistic import Statistic
 from fastfuse.simulation.grid import FineGrid
 from fastfuse.simulation.law import Law
 from fastfuse.simulation.tables import Tables

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from fastfuse._ext.sampler import Stop
 from fastfuse.kernels.machine import thread_count
 from fastfuse.model.checks import InputError, show
-from fastfuse.simulation.job import AnyPlan
+from fastfuse.runs.job import AnyPlan
 from fastfuse.simulation.streams import STREAM_VERSION
 
 _RECOUNT_SECONDS = 2.0  # a cluster may grow and shrink

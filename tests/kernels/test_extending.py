@@ -16,7 +16,7 @@ from scipy import stats
 
 import fastfuse as ff
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 RULES = runpy.run_path(str(EXAMPLES / "custom_rules.py"))
 NET = NETWORKS["b"]
 

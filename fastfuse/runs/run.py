@@ -8,9 +8,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 from fastfuse._ext.sampler import MAX_BLOCK
+from fastfuse.runs.job import AnyPlan
+from fastfuse.runs.workers import Task, Workers
 from fastfuse.simulation.estimate import Tally
-from fastfuse.simulation.job import AnyPlan
-from fastfuse.simulation.workers import Task, Workers
 
 
 def next_look(done: int) -> int:

@@ -14,10 +14,10 @@ import pytest
 from naive import NETWORKS
 
 import fastfuse as ff
-from fastfuse.simulation import stored, study
+from fastfuse.runs import stored, study
 
 NET = NETWORKS["b"]
-SAMPLES = Path(__file__).parent / "stored"
+SAMPLES = Path(__file__).parents[1] / "stored"
 
 
 @pytest.fixture
@@ -59,7 +59,7 @@ def test_a_run_that_stopped_by_precision_stays_stopped(file):
 def test_a_killed_run_resumes(file, stop):
     # A signal that can be caught must save by itself, so the timer is off for it.
     program = f"""
-import signal, time, fastfuse as ff, fastfuse.simulation.checkpoint as module
+import signal, time, fastfuse as ff, fastfuse.runs.checkpoint as module
 signal.signal(signal.SIGINT, signal.default_int_handler)
 module.SAVE_SECONDS, module._COST = {0 if stop == signal.SIGKILL else 1e6}, 1e9
 def pause(done, total):

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 from naive import NETWORKS
 
 import fastfuse as ff
-from fastfuse.simulation.workers import Workers
+from fastfuse.runs.workers import Workers
 
 NET = NETWORKS["b"]
 RUNS = [

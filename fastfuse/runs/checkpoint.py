@@ -9,8 +9,8 @@ from pathlib import Path
 from types import FrameType
 
 from fastfuse.model.checks import InputError
-from fastfuse.simulation import stored
-from fastfuse.simulation.stored import Entry, Header, State
+from fastfuse.runs import stored
+from fastfuse.runs.stored import Entry, Header, State
 
 SAVE_SECONDS = 5.0
 _COST = 0.01  # of the run's time; a file so large that saving would take more is saved less often

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfuse.model import chisquare
+from fastfuse.laws import chisquare
 from fastfuse.model.checks import Floats, Ints, warn
 from fastfuse.model.network import Network, known_snr, real_form
 from fastfuse.model.quantizers import Quantizer

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from fastfuse.analysis.exact import Exact
 from fastfuse.analysis.gaussian import gaussian
+from fastfuse.laws.statistic import Statistic
 from fastfuse.model.checks import Floats, InputError
 from fastfuse.model.network import Network
 from fastfuse.model.performance import Performance, Request
 from fastfuse.model.quantizers import Quantizer
-from fastfuse.model.statistic import Statistic
 from fastfuse.simulation.importance import ImportancePlan
 from fastfuse.simulation.plan import Plan
 

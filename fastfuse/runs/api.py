@@ -5,15 +5,15 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from fastfuse.io.progress import Progress
 from fastfuse.model import checks
 from fastfuse.model.description import describe
 from fastfuse.model.network import Network, check_network
 from fastfuse.model.performance import Performance, Request
 from fastfuse.model.quantizers import Quantizer, Reporting
 from fastfuse.model.seeds import Rng
-from fastfuse.simulation.job import METHODS, AnyRule, Job, rule_name
-from fastfuse.simulation.progress import Progress
-from fastfuse.simulation.study import DEFAULT_TRIALS, FilePath, Settings, Study
+from fastfuse.runs.job import METHODS, AnyRule, Job, rule_name
+from fastfuse.runs.study import DEFAULT_TRIALS, FilePath, Settings, Study
 
 
 def compare(

@@ -1,0 +1,1 @@
+"""Jobs, and what runs them: sweeps, workers, checkpoints and merging."""
