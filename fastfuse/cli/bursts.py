@@ -60,7 +60,7 @@ def report(output: Output, found: Scan, sensors: Sensors, detector: Detector, no
             text = to_csv(rows, columns) if table else to_json(rows, summary)
             write_atomically(output.out, map(str.encode, text))
         if output.plot:
-            from fastfuse.io.plots import draw_statistic
+            from fastfuse.io.timeline import draw_statistic
 
             edges = np.minimum(np.arange(found.envelope.shape[1] + 1) * found.bucket, found.windows)
             times, unit = (

@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from fastfuse.io.files import write_atomically
 from fastfuse.io.results import PICTURES, Row
 from fastfuse.model import checks
-from fastfuse.model.checks import Floats
 from fastfuse.model.performance import Performance
 from fastfuse.model.rules import RULES
 
@@ -114,19 +113,4 @@ def draw_sweep(path: Path, rows: list[Row], x: str, others: list[str]) -> None:
     axis.set(xlabel=LABELS.get(x, "Rule"), ylabel=LABELS["pd"], **{"xscale": "log"} if wide else {})
     if 1 < len(lines) <= _MAX_LEGEND:
         figure.legend(loc="outside right center", fontsize="small")
-    save(figure, path)
-
-
-def draw_statistic(
-    path: Path, title: str, times: Floats, unit: str, envelope: Floats, threshold: float
-) -> None:
-    """The range of S between consecutive `times`, against the threshold."""
-    figure, (axis,) = panels(1, 1)
-    low, high = (np.r_[side, side[-1]] for side in envelope)
-    axis.fill_between(times, low, high, step="post", color=COLOURS[0], lw=0.6, label="statistic")
-    axis.axhline(threshold, color=COLOURS[3], ls="--", label="threshold")
-    if np.all(~(low < 0)) and np.nanmax([*high, 0]) > 20 * threshold > 0:
-        axis.set_yscale("log")
-    axis.set(xlabel=f"Time ({unit})", ylabel="Fused statistic, S", title=title)
-    figure.legend(loc="outside right center")
     save(figure, path)
