@@ -1,66 +1,52 @@
 """Fast, true detection performance of quantized sensor fusion.
 
-The names listed here are the public interface. The submodules are private.
+The names in `__all__` are the public interface. The submodules are private.
 """
 
-from pathlib import Path as _Path
+import os as _os
+from typing import TYPE_CHECKING
 
-from fastfuse import _moved
-from fastfuse.allocation.allocate import Allocation, allocate
-from fastfuse.allocation.design import Design, design
-from fastfuse.analysis.api import analyze
-from fastfuse.analysis.inverse import Requirement, least_samples, least_snr
-from fastfuse.detection.calibration import calibrate
-from fastfuse.detection.detector import Detector
-from fastfuse.io.scenario import Scenario, load_scenario
-from fastfuse.kernels.api import digitize, energy, fuse, quantize
-from fastfuse.model import rules as _rules
-from fastfuse.model.checks import FastfuseWarning, InputError
-from fastfuse.model.network import Network
-from fastfuse.model.performance import Performance
-from fastfuse.model.quantizers import AdditiveNoise, UniformQuantizer
-from fastfuse.model.rules import fusion_weights
-from fastfuse.runs.api import simulate
-from fastfuse.runs.sweeps import Sweep, sweep
+from fastfuse import _lazy, _moved
 
 __version__ = "0.1.0"
 
-RULES = tuple(_rules.RULES)
+# A line here makes a name public. Its module is imported when the name is first used.
+if TYPE_CHECKING:
+    from fastfuse.allocation.allocate import Allocation as Allocation
+    from fastfuse.allocation.allocate import allocate as allocate
+    from fastfuse.allocation.design import Design as Design
+    from fastfuse.allocation.design import design as design
+    from fastfuse.analysis.api import analyze as analyze
+    from fastfuse.analysis.inverse import Requirement as Requirement
+    from fastfuse.analysis.inverse import least_samples as least_samples
+    from fastfuse.analysis.inverse import least_snr as least_snr
+    from fastfuse.detection.calibration import calibrate as calibrate
+    from fastfuse.detection.detector import Detector as Detector
+    from fastfuse.io.scenario import Scenario as Scenario
+    from fastfuse.io.scenario import load_scenario as load_scenario
+    from fastfuse.kernels.api import digitize as digitize
+    from fastfuse.kernels.api import energy as energy
+    from fastfuse.kernels.api import fuse as fuse
+    from fastfuse.kernels.api import quantize as quantize
+    from fastfuse.model.checks import FastfuseWarning as FastfuseWarning
+    from fastfuse.model.checks import InputError as InputError
+    from fastfuse.model.network import Network as Network
+    from fastfuse.model.performance import Performance as Performance
+    from fastfuse.model.quantizers import AdditiveNoise as AdditiveNoise
+    from fastfuse.model.quantizers import UniformQuantizer as UniformQuantizer
+    from fastfuse.model.rule_names import RULES as RULES
+    from fastfuse.model.rules import fusion_weights as fusion_weights
+    from fastfuse.runs.api import simulate as simulate
+    from fastfuse.runs.sweeps import Sweep as Sweep
+    from fastfuse.runs.sweeps import sweep as sweep
+else:
+    _homes = _lazy.imports_for_type_checkers(__spec__)
+    __all__ = sorted([*_homes, "get_include"])
+    __getattr__, __dir__ = _lazy.on_first_use(globals(), _homes)
 
 _moved.keep_old_names()
-
-__all__ = [
-    "RULES",
-    "AdditiveNoise",
-    "Allocation",
-    "Design",
-    "Detector",
-    "FastfuseWarning",
-    "InputError",
-    "Network",
-    "Performance",
-    "Requirement",
-    "Scenario",
-    "Sweep",
-    "UniformQuantizer",
-    "allocate",
-    "analyze",
-    "calibrate",
-    "design",
-    "digitize",
-    "energy",
-    "fuse",
-    "fusion_weights",
-    "get_include",
-    "least_samples",
-    "least_snr",
-    "load_scenario",
-    "quantize",
-    "simulate",
-    "sweep",
-]
 
 
 def get_include() -> str:
     """The folder to put on Cython's `include_path`, for `from fastfuse cimport capi`."""
-    return str(_Path(__file__).parent.parent)
+    return _os.path.dirname(_os.path.dirname(__file__))

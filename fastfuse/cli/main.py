@@ -1,54 +1,85 @@
-"""The `fastfuse` program: its commands, and how errors and warnings reach the user."""
+"""The `fastfuse` program. It imports a command only to run it, so that help comes at once."""
 
-import functools
-import sys
-import warnings
-from collections.abc import Callable
+import ast
+from functools import cached_property
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from fastfuse import __version__
-from fastfuse.cli.allocate import allocate
-from fastfuse.cli.analyze import analyze
-from fastfuse.cli.design import design
-from fastfuse.cli.detect import detect
-from fastfuse.cli.example import example
-from fastfuse.cli.figures import figures
-from fastfuse.cli.info import info
-from fastfuse.cli.least import least
-from fastfuse.cli.merge import merge
-from fastfuse.cli.output import printable
-from fastfuse.cli.simulate import simulate
-from fastfuse.cli.sweep import sweep
-from fastfuse.model.checks import FastfuseWarning, InputError
+from fastfuse._lazy import syntax_of
+from fastfuse.cli.terminal import spell_out_symbols
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+# Each is a function in the module of the same name, and its docstring is its help.
+COMMANDS = [
+    "simulate",
+    "analyze",
+    "least",
+    "allocate",
+    "design",
+    "sweep",
+    "merge",
+    "detect",
+    "figures",
+    "example",
+    "info",
+]
 
 
-def _with_messages(command: Callable[..., None]) -> Callable[..., None]:
-    """Show each warning once, and an error as one line."""
+def _without_types_on_switches(parameters: list[Any]) -> list[Any]:
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
 
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        @functools.cache
-        def say(kind: str, message: str) -> None:
-            print(f"{kind}: {printable(message)}", file=sys.stderr)
 
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", FastfuseWarning)
-            warnings.showwarning = lambda message, *_, **__: say("warning", str(message))
-            try:
-                command(**arguments)
-            except BrokenPipeError:
-                raise
-            except KeyboardInterrupt:
-                raise typer.Exit(130) from None
-            except (InputError, OSError) as error:
-                say("error", str(error))
-                raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+class _Command(TyperCommand):
+    """Takes its help from the source, and its flags from the module once they are asked for."""
 
-    return run
+    def __init__(self, name: str) -> None:
+        self._module = f"fastfuse.cli.{name}"
+        source = syntax_of(find_spec(self._module)).body
+        function = next(f for f in source if isinstance(f, ast.FunctionDef) and f.name == name)
+        super().__init__(name, help=ast.get_docstring(function), rich_markup_mode="rich")
+        del self.params
+
+    @cached_property
+    def _loaded(self) -> Any:
+        alone = typer.Typer(add_completion=False)
+        alone.command()(getattr(import_module(self._module), str(self.name)))
+        return typer.main.get_command(alone)
+
+    def __getattr__(self, name: str) -> Any:
+        if name != "params":
+            raise AttributeError(name)
+        return self._loaded.params
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types_on_switches(super().get_params(ctx))
+
+    def invoke(self, ctx: Any) -> None:
+        from fastfuse.cli.messages import one_line_messages
+
+        typed = [p for p in self.params if ctx.get_parameter_source(p.name).name == "COMMANDLINE"]
+        with one_line_messages({str(p.name): p.opts[0] for p in typed if p.opts[0][0] == "-"}):
+            self._loaded.invoke(ctx)
+
+
+class _Program(TyperGroup):
+    def __init__(self, **settings: Any) -> None:
+        settings["commands"] = {name: _Command(name) for name in COMMANDS}
+        super().__init__(**settings)
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types_on_switches(super().get_params(ctx))
+
+
+app = typer.Typer(
+    cls=_Program, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 
 
 def _version(wanted: bool) -> None:
@@ -66,22 +97,7 @@ def _program(
     """Fast, true detection performance of quantized sensor fusion."""
 
 
-for _command in (
-    simulate,
-    analyze,
-    least,
-    allocate,
-    design,
-    sweep,
-    merge,
-    detect,
-    figures,
-    example,
-    info,
-):
-    app.command()(_with_messages(_command))
-
-
 def main() -> None:
     """Run the program."""
+    spell_out_symbols()
     app(prog_name="fastfuse")

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfuse._ext.arrays import Kernels
+from fastfuse.kernels import overloads
 from fastfuse.kernels.machine import simd_path, thread_count
 from fastfuse.kernels.tiles import Array, Block, map_tiles, memory_order, sum_tiles
 from fastfuse.model import checks
@@ -233,3 +234,6 @@ def quantize(
     array([0.3125, 0.9375])
     """
     return _quantize(t, UniformQuantizer(bits, half_range, low), False, out, threads, backend)
+
+
+overloads.offer(energy, digitize, quantize, fuse)

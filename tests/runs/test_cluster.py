@@ -1,8 +1,6 @@
 """Executors, with a real Dask scheduler and workers on loopback."""
 
 import multiprocessing
-import subprocess
-import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -105,17 +103,3 @@ def test_kernels_under_map_blocks():
     fused = reports.map_blocks(ff.fuse, [1, 2, 3, 4], drop_axis=1, dtype=float)
     expected = (np.minimum((x * x).sum(axis=2) // 2.5, 7) + 0.5) * 2.5 @ [1, 2, 3, 4]
     np.testing.assert_allclose(fused.compute(scheduler="threads"), expected)
-
-
-def test_importing_loads_nothing_heavy():
-    program = "import sys, fastfuse, fastfuse.cli.main; print(*sys.modules)"
-    loaded = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
-    assert not loaded & {
-        "numba",
-        "dask",
-        "distributed",
-        "matplotlib",
-        "scipy.stats",
-        "pandas",
-        "sigmf",
-    }

@@ -1,0 +1,5 @@
+"""`fastfuse.RULES`."""
+
+from fastfuse.model import rules
+
+RULES = tuple(rules.RULES)
