@@ -1,14 +1,16 @@
 """Scenario files: a network, a quantizer and settings for the commands, in TOML."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from fastfuse.io.sensors import COLUMNS, SensorTable, read_sensors
+from fastfuse.io.columns import COLUMNS
+from fastfuse.io.sensors import SensorTable, read_sensors
 from fastfuse.io.text import read_text
 from fastfuse.model import checks
 from fastfuse.model.checks import EntryError, InputError
@@ -16,8 +18,9 @@ from fastfuse.model.description import VERSION, make_quantizer
 from fastfuse.model.network import Network
 from fastfuse.model.quantizers import Quantizer, Reporting
 
+_BACKSLASHES = "Between double quotes, a backslash starts an escape; write a Windows path with /"
 _TABLES = {
-    "network": [*COLUMNS, "sensors", "names"],
+    "network": [*(k for k, c in COLUMNS.items() if c.table == "network"), "sensors", "names"],
     "quantizer": ["model", "bits", "half_range", "low"],
     "detector": ["rule", "pfa", "threshold"],
     "simulate": ["trials", "seed", "threads", "method", "rtol"],
@@ -80,17 +83,43 @@ def _check_keys(document: dict[str, Any]) -> None:
         raise InputError("the [network] table is missing")
 
 
-def _merge_table(arguments: dict[str, Any], table: SensorTable) -> None:
-    arguments |= table.columns | {"sensors": len(table.rows)}
-    for key in {"samples", "complex_samples"} & set(table.columns):
-        first, *others = table.columns[key]
-        for sensor, value in enumerate(others, 1):
-            if value != first:
-                raise InputError(
-                    f"{table.place(sensor, key)}: all sensors must share one value; "
-                    f"got {value:g} after {first:g}"
-                )
-        arguments[key] = {0.0: False, 1.0: True}.get(first) if key == "complex_samples" else first
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = f". {_BACKSLASHES}" if re.search(r'=\s*"[^"\n]*\\', text) else ""
+        raise InputError(f"not valid TOML: {error}{hint}") from None
+
+
+def _beside(scenario: Path, name: str) -> Path:
+    """The file that a scenario names."""
+    path = scenario.parent / name.replace("\\", "/")
+    if not os.path.exists(path) and not name.isprintable():
+        raise InputError(f"{scenario}: there is no file {name!r}. {_BACKSLASHES}")
+    if not os.path.exists(path) and PureWindowsPath(name).drive:
+        raise InputError(
+            f"{scenario}: {name} is a Windows path. Copy the file beside the scenario, and write "
+            f'"{PureWindowsPath(name).name}"'
+        )
+    return path
+
+
+def _add_table(document: dict[str, Any], path: Path) -> SensorTable:
+    """Read the sensor table, and put its columns among the scenario's keys."""
+    quantizer = document.get("quantizer", {})
+    given = {key for key, column in COLUMNS.items() if key in document.get(column.table, {})}
+    given |= {"none": {"bits", "half_range", "low"}, "additive": {"low"}}.get(
+        str(quantizer.get("model")), set()
+    )
+    table = read_sensors(_beside(path, document["network"]["sensors"]), given)
+    if "bits" not in {*quantizer, *table.columns} and (unused := table.keys_of("quantizer")):
+        checks.warn(f"{table.path}: {', '.join(unused)} is ignored, since nothing gives bits")
+        for key in unused:
+            del table.columns[key]
+    for name in {COLUMNS[key].table for key in table.columns}:
+        document.setdefault(name, {}).update(table.keys_of(name))
+    document["network"]["sensors"] = len(table.rows)
+    return table
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
@@ -98,17 +127,13 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     path = Path(path)
     text = read_text(path)
     with _located(str(path)):
-        try:
-            document = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"not valid TOML: {error}") from None
+        document = _parse(text)
         _check_keys(document)
     document.pop("version", None)
 
-    arguments, table = document.pop("network"), None
-    if isinstance(source := arguments.get("sensors"), str):
-        table = read_sensors(path.parent / source.replace("\\", "/"), set(arguments))
-        _merge_table(arguments, table)
+    source = document["network"].get("sensors")
+    table = _add_table(document, path) if isinstance(source, str) else None
+    arguments = document.pop("network")
     names = arguments.pop("names", table.names if table else None)
     with _located(f"{path}, [network]", table):
         if "noise_var" not in arguments:
@@ -116,7 +141,7 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
         network = Network(**arguments)
         if names is not None and not (isinstance(names, list) and len(names) == network.sensors):
             raise InputError(f"names must list {network.sensors} names; got {checks.show(names)}")
-    with _located(f"{path}, [quantizer]"):
+    with _located(f"{path}, [quantizer]", table):
         quantizer = make_quantizer(document.pop("quantizer", {}))
         Reporting.of(quantizer, network.sensors)
     sources = (path, table.path) if table else (path,)

@@ -1,28 +1,19 @@
-"""Sensor tables, as spreadsheets save them: a row a sensor, and a column a network key."""
+"""Sensor tables, as spreadsheets save them: a row a sensor, and a column a scenario's key."""
 
-import csv
 import difflib
-import io
-import itertools
 import re
-import unicodedata
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from fastfuse.io.columns import COLUMNS, NAMES, is_guarded, key_of, squeezed, tidy, words
+from fastfuse.io.delimited import Row, is_number, read_rows
+from fastfuse.io.summaries import refuse_labelled_summaries, refuse_summaries
 from fastfuse.io.text import read_text
-from fastfuse.model.checks import MAX_SENSORS, InputError, show
+from fastfuse.model.checks import InputError, show, warn
 
-COLUMNS = ["noise_var", "snr", "snr_db", "gain", "channel_noise", "samples", "complex_samples"]
-
-_NAME_COLUMNS = ["name", "sensor_name", "label", "sensor", "id"]
-_SUMMARIES = {"total", "totals", "sum", "mean", "average", "median", "grand_total"}
-_DELIMITERS = ";\t,|"  # a lone column may hold decimal commas, so the comma is not first
-_HEADER_WITHIN = 100  # rows
-_NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|inf)", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-
-Row = tuple[int, list[str]]  # the row's number in a spreadsheet, and its cells
+_SWITCHES = {"true": 1.0, "yes": 1.0, "complex": 1.0, "false": 0.0, "no": 0.0, "real": 0.0}
 
 
 @dataclass(frozen=True)
@@ -38,56 +29,38 @@ class SensorTable:
         """A cell, for a message."""
         return f"{self.path}, row {self.rows[sensor]}, column {column}"
 
+    def keys_of(self, table: str) -> dict[str, Any]:
+        """What the columns add to one table of the scenario."""
+        return {key: self._value(key) for key in self.columns if COLUMNS[key].table == table}
 
-def _plain(cell: str) -> str:
-    cell = unicodedata.normalize("NFKC", cell)
-    return re.sub("[\u200b\ufeff]", "", re.sub("[\u2212\u2013]", "-", cell)).strip()
-
-
-def _key(cell: str) -> str:
-    """'SNR (dB)' is snr_db, and so is 'snrDB'."""
-    key = re.sub(r"[\W_]+", "_", _plain(cell).casefold()).strip("_")
-    return next((name for name in COLUMNS if name.replace("_", "") == key.replace("_", "")), key)
-
-
-def _rows(text: str, delimiter: str, path: Path, strict: bool) -> Iterator[Row]:
-    number = 0
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for number, cells in enumerate(reader, 1):
-            if any(map(_plain, cells)):
-                yield number, cells
-    except csv.Error as error:
-        if strict:
-            raise InputError(f"{path}, row {number + 1}: {error}") from None
+    def _value(self, key: str) -> Any:
+        values = self.columns[key]
+        if not COLUMNS[key].shared:
+            return values
+        for sensor, value in enumerate(values):
+            if value != values[0]:
+                raise InputError(
+                    f"{self.place(sensor, key)}: all sensors must share one value; "
+                    f"got {value:g} after {values[0]:g}"
+                )
+        return bool(values[0]) if COLUMNS[key].switch and values[0] in (0, 1) else values[0]
 
 
-def _find_header(text: str, path: Path) -> tuple[str, Row]:
-    """The delimiter and the row that name the most known columns."""
-    candidates = [
-        (sum(_key(cell) in COLUMNS for cell in row[1]), delimiter, row)
-        for delimiter in _DELIMITERS
-        for row in itertools.islice(_rows(text, delimiter, path, False), _HEADER_WITHIN)
-    ]
-    known, delimiter, row = max(candidates, key=lambda c: c[0], default=(0, "", (0, [])))
-    if not known:
-        raise InputError(f"{path} has no header row that names one of: {', '.join(COLUMNS)}")
-    return delimiter, row
-
-
-def _check_header(keys: list[str], header: Row, path: Path, given: set[str]) -> None:
-    have = {*keys, *given}
+def _check_header(header: Row, path: Path, given: set[str]) -> None:
+    guarded = [key_of(cell) for cell in header.cells if is_guarded(cell)]
+    have = {*map(key_of, header.cells), *given}
     have |= {"snr", "snr_db"} if have & {"snr", "snr_db"} else set()
-    missing = [name for name in COLUMNS if name not in have]
-    for key, cell in zip(keys, header[1], strict=True):
-        place = f"{path}, row {header[0]}, column {show(cell)}"
-        if key in COLUMNS and keys.count(key) > 1:
+    missing = [key for key, column in COLUMNS.items() if column.guarded and key not in have]
+    for cell in header.cells:
+        key, place = key_of(cell), f"{path}, row {header.number}, column {show(cell)}"
+        if is_guarded(cell) and guarded.count(key) > 1:
             raise InputError(f"{place}: {key} appears twice")
-        if key in COLUMNS and key in given:
+        if is_guarded(cell) and key in given:
             raise InputError(f"{place}: {key} is in the scenario too; keep one of them")
-        alike = [name for name in missing if key.startswith(name)]
-        alike = difflib.get_close_matches(key, missing, n=1, cutoff=0.8) or alike
-        if key not in COLUMNS and alike:
+        heading = "_".join(words(cell))
+        alike = [name for name in missing if heading.startswith(name)]
+        alike = difflib.get_close_matches(heading, missing, n=1, cutoff=0.8) or alike
+        if key is None and alike:
             raise InputError(f"{place}: did you mean {alike[0]!r}? If not, rename the column")
 
 
@@ -106,53 +79,77 @@ def _check_decimal_marks(cells: dict[str, str], delimiter: str) -> None:
         )
 
 
-def _number(place: str, cell: str, key: str) -> float:
-    if key == "complex_samples" and cell.casefold() in ("true", "false"):
-        return float(cell.casefold() == "true")
-    if not _NUMBER.fullmatch(cell):
-        raise InputError(f"{place}: " + (f"{show(cell)} is not a number" if cell else "no value"))
-    return float(cell.replace(",", "."))
+def _number(cell: str, key: str) -> float | None:
+    if COLUMNS[key].switch and cell.casefold() in _SWITCHES:
+        return _SWITCHES[cell.casefold()]
+    return float(cell.replace(",", ".")) if is_number(cell) else None
+
+
+def _counts_rows(cells: list[str]) -> bool:
+    return any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1))
+
+
+def _choose(header: Row, cells: list[list[str]], given: set[str]) -> dict[str, int]:
+    """The position of each column to read. A key's very name wins over its other headings."""
+    chosen: dict[str, int] = {}
+    for place, heading in sorted(enumerate(header.cells), key=lambda c: not is_guarded(c[1])):
+        key = key_of(heading)
+        if key is None or key in chosen or key in given:
+            continue
+        if key in ("snr", "snr_db") and {"snr", "snr_db"} & {*chosen, *given}:
+            usable = False
+        else:
+            # "n" may number the rows, and "complex" may name buildings.
+            numbering = COLUMNS[key].shared and len(cells[place]) > 1 and _counts_rows(cells[place])
+            usable = any(_number(cell, key) is not None for cell in cells[place])
+            usable &= COLUMNS[key].switch or not numbering
+        if usable or is_guarded(heading):
+            chosen[key] = place
+    return chosen
+
+
+def _warn_of_unread(
+    path: Path, header: Row, cells: list[list[str]], read: set[int], given: set[str]
+) -> None:
+    unread = []
+    for place, heading in enumerate(header.cells):
+        key = key_of(heading)
+        numbers = sum(is_number(cell) for cell in cells[place])
+        numeric = numbers and 2 * numbers >= sum(map(bool, cells[place]))
+        label = squeezed(heading) in NAMES or (not place and _counts_rows(cells[place]))
+        if place not in read and ((key and any(cells[place])) or (numeric and not label)):
+            name = show(tidy(heading)) if tidy(heading) else f"column {place + 1}"
+            unread.append(name + (" (the scenario overrides it)" if key in given else ""))
+    if unread:
+        warn(
+            f"{path}: these columns are ignored: {', '.join(unread)}. Those that fastfuse reads "
+            f"are {', '.join(COLUMNS)}"
+        )
 
 
 def read_sensors(path: Path, given: set[str]) -> SensorTable:
     """Read a table. `given` are the keys that the scenario itself sets."""
-    text = read_text(path)
-    delimiter, header = _find_header(text, path)
-    keys = [_key(cell) for cell in header[1]]
-    _check_header(keys, header, path, given)
+    delimiter, header, rows = read_rows(read_text(path), path)
+    _check_header(header, path, given)
+    cells = [[tidy(row.cells[place]) for row in rows] for place in range(len(header.cells))]
+    chosen = _choose(header, cells, given)
+    headings = [squeezed(cell) for cell in header.cells]
+    names = next((headings.index(name) for name in NAMES if name in headings), None)
+    labels = None if names is None else [row.cells[names].strip() for row in rows]
+    table = SensorTable(path, {}, [row.number for row in rows], labels)
 
-    # A cell right of the last heading may be the second half of a split decimal.
-    width = max(index for index, key in enumerate(keys, 1) if key)
-    body: list[Row] = []
-    for number, cells in _rows(text, delimiter, path, True):
-        if number < header[0] and len(cells) == len(keys):
-            known = [_plain(c) for c, key in zip(cells, keys, strict=True) if key in COLUMNS]
-            if all(map(_NUMBER.fullmatch, known)):
-                raise InputError(f"{path}, row {number}: a sensor stands above the header")
-        if number <= header[0] or (cells[0].startswith("#") and not any(cells[1:])):
-            continue
-        if any(map(_plain, cells[width:])):
-            raise InputError(
-                f"{path}, row {number}, column {width + 1}: more cells than the header has"
-            )
-        if any(cell.count("\n") and cell.count(delimiter) >= len(keys) - 1 for cell in cells):
-            raise InputError(f"{path}, row {number}: a quote is not closed, and hides later rows")
-        if _key(cells[0]) in _SUMMARIES:
-            raise InputError(f"{path}, row {number}: {show(cells[0])} is no sensor; remove the row")
-        if len(body) == MAX_SENSORS:
-            raise InputError(f"{path} has more than the limit of {MAX_SENSORS:,} sensors")
-        body.append((number, cells + [""] * (len(keys) - len(cells))))
-    if not body:
-        raise InputError(f"{path} has no sensors below its header in row {header[0]}")
-
-    names = next((keys.index(key) for key in _NAME_COLUMNS if key in keys), None)
-    labels = None if names is None else [cells[names].strip() for _, cells in body]
-    table = SensorTable(path, {}, [number for number, _ in body], labels)
+    refuse_labelled_summaries(path, rows, names)
     seen: dict[str, str] = {}
-    for index, key in enumerate(keys):
-        if key in COLUMNS:
-            column = {table.place(i, key): _plain(row[1][index]) for i, row in enumerate(body)}
-            table.columns[key] = [_number(place, cell, key) for place, cell in column.items()]
-            seen |= column
+    for key, place in chosen.items():
+        table.columns[key] = []
+        for sensor, cell in enumerate(cells[place]):
+            if (value := _number(cell, key)) is None:
+                problem = f"{show(cell)} is not a number" if cell else "no value"
+                raise InputError(f"{table.place(sensor, key)}: {problem}")
+            table.columns[key].append(value)
+            seen[table.place(sensor, key)] = cell
     _check_decimal_marks(seen, delimiter)
+    varying = {p: table.columns[key] for key, p in chosen.items() if not COLUMNS[key].shared}
+    refuse_summaries(path, rows, varying, names)
+    _warn_of_unread(path, header, cells, {*chosen.values()}, given)
     return table
