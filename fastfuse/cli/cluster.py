@@ -78,7 +78,7 @@ class LongRun:
             progress=sys.stderr.isatty(),
         )
         if checkpoint:
-            check_target("--checkpoint", checkpoint, inputs)
+            check_target("--checkpoint", checkpoint, inputs, counts=True)
         if shard is None:
             self.output = Output(*flags, [*inputs, *filter(None, [checkpoint])])
             return
@@ -92,7 +92,7 @@ class LongRun:
             raise InputError(
                 "--shard needs --out PART; leave --json and --plot to `fastfuse merge`"
             )
-        check_target("--out", self.part, inputs)
+        check_target("--out", self.part, inputs, counts=True)
         # A part is its own checkpoint, so a shard that is run again resumes.
         self.settings = replace(
             self.settings, checkpoint=checkpoint or self.part, shard=(index, count)
@@ -105,6 +105,8 @@ class LongRun:
         if self.part is None:
             return outcomes
         if self.settings.checkpoint and self.settings.checkpoint != self.part:
-            write_atomically(self.part, read_bytes(Path(self.settings.checkpoint), MAX_BYTES))
+            write_atomically(
+                self.part, read_bytes(Path(self.settings.checkpoint), MAX_BYTES), counts=True
+            )
         print("Part {}/{} is in {}.".format(*self.settings.shard, self.part))
         return None

@@ -34,22 +34,24 @@ def design(
     if goal := options.given(budget=budget, pd=pd):
         table |= {"budget": None, "pd": None} | goal
     result = ff.design(scenario.network, **options.detector(scenario, pfa=pfa), **table)
-    if out and out.suffix.lower() == ".toml":
-        result.save(out, scenario.names)
     rates, quantizer = result.performance, result.quantizer
     notes = [
         f"Rule {result.rule} with threshold {rates.threshold:.7g}: true Pd {rates.pd:.4g} at Pfa "
         f"{rates.pfa:.4g}. Power spent: {result.power.sum():.6g}.",
         f"The rates are exact. The design is the best found; none passes Pd {result.pd_bound:.4g}.",
     ]
-    sensors.report(
-        output,
-        scenario,
-        f"Design for Pfa {result.pfa:g}",
-        {"power": result.power, **vars(quantizer)},
-        notes,
-        rule=result.rule,
-        total_power=result.power.sum(),
-        pd_bound=result.pd_bound,
-        performance=vars(rates),
-    )
+    try:
+        sensors.report(
+            output,
+            scenario,
+            f"Design for Pfa {result.pfa:g}",
+            {"power": result.power, **vars(quantizer)},
+            notes,
+            rule=result.rule,
+            total_power=result.power.sum(),
+            pd_bound=result.pd_bound,
+            performance=vars(rates),
+        )
+    finally:
+        if out and out.suffix.lower() == ".toml":
+            result.save(out, scenario.names)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastfuse.io.files import read_bytes, write_atomically
+from fastfuse.io.files import COUNTS_FORMAT, read_bytes, write_atomically
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
 from fastfuse.model.description import plain
@@ -22,7 +22,7 @@ from fastfuse.model.performance import Performance
 from fastfuse.simulation.estimate import Tally
 from fastfuse.simulation.grid import FineGrid, ThresholdGrid, WeightedGrid
 
-FORMAT, VERSION = "fastfuse-counts", 1
+FORMAT, VERSION = COUNTS_FORMAT, 1
 MAX_BYTES = 2**31
 
 _MAX_ENTRIES = 1 << 27  # in one array
@@ -138,7 +138,9 @@ def _digest(body: dict[str, Any]) -> str:
 def write(path: Path, header: Header, entries: list[Entry]) -> None:
     """Replace `path` in one step."""
     body = {"format": FORMAT, "version": VERSION, **asdict(header), "jobs": entries}
-    write_atomically(path, json.dumps(body | {"sha256": _digest(body)}).encode() + b"\n")
+    write_atomically(
+        path, json.dumps(body | {"sha256": _digest(body)}).encode() + b"\n", counts=True
+    )
 
 
 def read(path: Path) -> tuple[Header, list[Entry]]:

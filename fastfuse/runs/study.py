@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -17,9 +18,10 @@ from fastfuse.model.performance import Performance, Request
 from fastfuse.model.seeds import Rng, seed_of
 from fastfuse.runs import stored
 from fastfuse.runs.checkpoint import Checkpoint
+from fastfuse.runs.grid import GridJobs, located
 from fastfuse.runs.job import METHODS, Job, place_of
 from fastfuse.runs.run import Run
-from fastfuse.runs.stored import Header
+from fastfuse.runs.stored import Entry, Header
 from fastfuse.runs.workers import Task, Workers, open_workers
 from fastfuse.simulation.estimate import (
     Tally,
@@ -72,21 +74,17 @@ def own_jobs(header: Header, jobs: int) -> range:
     return range(jobs) if header.trials else range(shard, jobs, count)
 
 
-def _open(header: Header, jobs: list[Job], settings: Settings, rtol: float | None) -> Checkpoint:
+def _open(header: Header, entries: list[Entry], settings: Settings) -> Checkpoint:
     if settings.checkpoint is None:
         return Checkpoint(None, header, [])
     if not isinstance(settings.checkpoint, str | os.PathLike):
         raise InputError(f"checkpoint must be a path; got {checks.show(settings.checkpoint)}")
     path = Path(settings.checkpoint)
-    check_target("checkpoint", path)
+    check_target("checkpoint", path, counts=True)
     # An empty file, as `mktemp` leaves, holds nothing to lose.
     found = stored.read(path) if path.exists() and path.stat().st_size else None
     if found and settings.rng is None and None not in (header.seed, found[0].seed):
         header = replace(header, seed=found[0].seed)
-    entries = [
-        {"key": job.key(rtol), "point": job.point, "request": plain(job.request.arguments)}
-        for job in jobs
-    ]
     checkpoint = Checkpoint(path, header, entries)
     if found:
         checkpoint.resume(*found)
@@ -97,7 +95,7 @@ class Study:
     """Jobs of one method on one scenario. All are checked before any is begun."""
 
     def __init__(
-        self, command: str, scenario: dict[str, Any], jobs: list[Job], settings: Settings
+        self, command: str, scenario: dict[str, Any], jobs: list[Job] | GridJobs, settings: Settings
     ) -> None:
         self.jobs, self.settings, self.method = jobs, settings, jobs[0].method
         self.rtol = (
@@ -113,10 +111,24 @@ class Study:
             if settings.shard[1] > 1 and (settings.rng is None or self.rtol):
                 raise InputError("a shard needs a seed, the same for all, and cannot stop by rtol")
         self._saturated = False
-        self._smooth = [self._check(job, header.trials) for job in jobs]
-        self._checkpoint = _open(header, jobs, settings, self.rtol)
+        self._smooth: list[bool] = []
+        entries = []
+        # A function is told only of the run itself, whose total is another.
+        bar = settings.progress is True and command == "sweep"
+        with reporter(bar, len(jobs), "check") as advance:
+            for job in map(jobs.__getitem__, range(len(jobs))):
+                with located(job.point) if command == "sweep" else nullcontext():
+                    self._smooth.append(self._check(job, header.trials))
+                if settings.checkpoint is not None:
+                    entries.append(self._entry(job))
+                advance(1)
+        self._checkpoint = _open(header, entries, settings)
         self.header = self._checkpoint.header
         self._outcomes: dict[int, Outcome] = {}
+
+    def _entry(self, job: Job) -> Entry:
+        request = plain(job.request.arguments)
+        return {"key": job.key(self.rtol), "point": job.point, "request": request}
 
     def _check(self, job: Job, trials: int | None) -> bool:
         """Whether the job's histogram should be able to hit any Pfa."""

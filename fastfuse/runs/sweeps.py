@@ -1,6 +1,5 @@
 """`sweep`: a grid of scenarios, as one study and one tidy table."""
 
-import itertools
 import math
 import os
 from collections.abc import Iterator, Sequence
@@ -23,8 +22,9 @@ from fastfuse.model.network import Network, check_network
 from fastfuse.model.performance import Request
 from fastfuse.model.quantizers import MAX_BITS, AdditiveNoise, Quantizer, Reporting
 from fastfuse.model.seeds import Rng
+from fastfuse.runs.grid import GridJobs
 from fastfuse.runs.job import METHODS as SIMULATIONS
-from fastfuse.runs.job import UNWEIGHTED, AnyRule, Job, place_of, rule_name
+from fastfuse.runs.job import UNWEIGHTED, AnyRule, Job, rule_name
 from fastfuse.runs.study import DEFAULT_TRIALS, FilePath, Outcome, Settings, Study
 
 AXES = ["samples", "sensors", "snr_db", "bits", "power", "half_range"]
@@ -155,18 +155,13 @@ def plan_sweep(
     if method not in UNWEIGHTED or settings.rtol is not None:
         grid["requested_pfa"] = _values("pfa", request.values)
 
-    jobs = []
-    for values in itertools.product(*grid.values()):
-        point = dict(zip(grid, values, strict=True))
+    def job(point: Row) -> Job:
         asked = Request.of(point["requested_pfa"], None) if "requested_pfa" in point else request
-        try:
-            here, reporting = _at(net, quantizer, point, follow_range)
-            jobs.append(Job(here, rules[point["rule"]], reporting, asked, method, point))
-            jobs[-1].statistic()
-        except InputError as error:
-            raise InputError(f"at {place_of(point)}: {error}") from None
+        here, reporting = _at(net, quantizer, point, follow_range)
+        return Job(here, rules[point["rule"]], reporting, asked, method, point)
+
     scenario = describe(net, quantizer) | {"sweep": {"follow_range": bool(follow_range)}}
-    return Study("sweep", scenario, jobs, settings)
+    return Study("sweep", scenario, GridJobs(grid, job), settings)
 
 
 def sweep(

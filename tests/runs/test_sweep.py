@@ -1,5 +1,6 @@
 import csv
 import json
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -104,3 +105,13 @@ def test_saturation_is_warned_of_once():
     with pytest.warns(ff.FastfuseWarning, match="first at samples=100, rule=optimal") as caught:
         ff.sweep(NET, quantizer=QUANTIZER, samples=[10, 100, 200], trials=1e3)
     assert len(caught) == 1
+
+
+def test_a_sweep_holds_only_the_networks_that_it_is_working_on():
+    net, points = ff.Network(1, 0.1, sensors=10_000), 120
+    tracemalloc.start()
+    table = ff.sweep(net, "linear", samples=range(1, points + 1), method="gaussian", threads=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert table["samples"].tolist() == list(range(1, points + 1))
+    assert peak < points * net.noise_var.nbytes
