@@ -30,12 +30,24 @@ if TYPE_CHECKING:
     from fastfuse.kernels.api import quantize as quantize
     from fastfuse.model.checks import FastfuseWarning as FastfuseWarning
     from fastfuse.model.checks import InputError as InputError
+    from fastfuse.model.fading import Ensemble as Ensemble
+    from fastfuse.model.fading import Fading as Fading
+    from fastfuse.model.fading import Nakagami as Nakagami
+    from fastfuse.model.fading import PathLoss as PathLoss
+    from fastfuse.model.fading import Rayleigh as Rayleigh
+    from fastfuse.model.fading import Rice as Rice
+    from fastfuse.model.fading import Shadowing as Shadowing
+    from fastfuse.model.fading import Swerling as Swerling
     from fastfuse.model.network import Network as Network
+    from fastfuse.model.noise import EstimatedNoise as EstimatedNoise
+    from fastfuse.model.noise import UncertainNoise as UncertainNoise
     from fastfuse.model.performance import Performance as Performance
     from fastfuse.model.quantizers import AdditiveNoise as AdditiveNoise
+    from fastfuse.model.quantizers import ThresholdQuantizer as ThresholdQuantizer
     from fastfuse.model.quantizers import UniformQuantizer as UniformQuantizer
     from fastfuse.model.rule_names import RULES as RULES
     from fastfuse.model.rules import fusion_weights as fusion_weights
+    from fastfuse.model.votes import Vote as Vote
     from fastfuse.runs.api import simulate as simulate
     from fastfuse.runs.sweeps import Sweep as Sweep
     from fastfuse.runs.sweeps import sweep as sweep

@@ -37,8 +37,8 @@ class _Family:
         sensor = np.arange(net.sensors)[:, None]
         for bits in range(1, max_bits + 1):
             statistic = Statistic(net, "lrt", family.quantizer(np.full(net.sensors, bits)))
-            logs = [statistic.log_cell(sensor, np.arange(2.0**bits), h) for h in (0, 1)]
-            term, mass = statistic.ratio(sensor, *logs), np.exp(logs)
+            logs = [law.log_law(sensor, np.arange(2.0**bits)) for law in statistic.laws]
+            term, mass = statistic.term.at(sensor, np.arange(2.0**bits)), np.exp(logs)
             mean = (mass * term).sum(axis=2)
             variance = (mass * (term - mean[..., None]) ** 2).sum(axis=2)
             # A code that is all but certain has a variance that would underflow.

@@ -4,18 +4,45 @@ from numpy.typing import ArrayLike
 
 from fastfuse.analysis.exact import DEFAULT_RTOL, Exact, warn_if_loose
 from fastfuse.analysis.gaussian import gaussian
+from fastfuse.analysis.voting import vote_performance
 from fastfuse.laws.statistic import Statistic
+from fastfuse.laws.voting import Voting
 from fastfuse.model import checks
 from fastfuse.model.network import Network
 from fastfuse.model.performance import Performance, Request
 from fastfuse.model.quantizers import Quantizer
+from fastfuse.model.votes import Vote, is_vote
 
 METHODS = ["exact", "gaussian"]
 
 
+def statistic_of(
+    net: Network, rule: str | Vote, quantizer: Quantizer, assumed: Network | None = None
+) -> Statistic:
+    """Check a detector. For a vote, this is the count at one of its local thresholds."""
+    if is_vote(rule):
+        return Voting(net, rule, quantizer, assumed).statistic(1.0)
+    return Statistic(net, str(rule), quantizer, assumed)
+
+
+def exact(
+    net: Network,
+    rule: str | Vote,
+    quantizer: Quantizer,
+    request: Request,
+    rtol: float = DEFAULT_RTOL,
+    threads: int | None = None,
+    assumed: Network | None = None,
+) -> Performance:
+    """The true rates of any detector, without warnings."""
+    if is_vote(rule):
+        return vote_performance(Voting(net, rule, quantizer, assumed), request, rtol, threads)
+    return Exact(statistic_of(net, rule, quantizer, assumed), rtol, threads).performance(request)
+
+
 def analyze(
     net: Network,
-    rule: str = "optimal",
+    rule: str | Vote = "optimal",
     quantizer: Quantizer = None,
     pfa: ArrayLike | None = None,
     method: str = "exact",
@@ -23,11 +50,13 @@ def analyze(
     threshold: ArrayLike | None = None,
     rtol: float = DEFAULT_RTOL,
     threads: int | None = None,
+    assumed: Network | None = None,
+    randomize: bool = False,
 ) -> Performance:
     """Compute a detector's performance without simulating it.
 
     Args:
-        net, rule, quantizer, pfa, threshold, threads: As for `simulate`.
+        net, rule, quantizer, pfa, threshold, threads, assumed, randomize: As for `simulate`.
         method: "exact" gives the true rates, with numerical bounds; "gaussian" is the paper's
             approximation.
         rtol: How far an upper bound may lie above its lower one, as a share of it. The estimate
@@ -36,12 +65,12 @@ def analyze(
     >>> round(analyze(Network(noise_var=1, snr=1, sensors=4), "linear", pfa=1e-6).pd, 3)
     0.13
     """
-    request = Request.of(pfa, threshold)
+    request = Request.of(pfa, threshold, randomize)
     rtol = checks.number("rtol", rtol, 1e-12, 1)
     if checks.choice("method", method, METHODS) == "gaussian":
-        return gaussian(net, rule, quantizer, request)
-    statistic = Statistic(net, rule, quantizer)
+        return gaussian(net, str(rule), quantizer, request)
+    statistic = statistic_of(net, rule, quantizer, assumed)
     statistic.warn_if_saturated()
-    result = Exact(statistic, rtol, threads).performance(request)
+    result = exact(net, rule, quantizer, request, rtol, threads, assumed)
     warn_if_loose(rtol, result)
     return result

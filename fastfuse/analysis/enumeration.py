@@ -112,22 +112,22 @@ def enumerate_atoms(statistic: Statistic) -> Atoms | None:
         return None
     sensors, copies = statistic.kinds()
     first, last = (
-        statistic.code_range(sensors, 0, _TINY)[0],
-        statistic.code_range(sensors, 1, _TINY)[1],
+        statistic.laws[0].reach(sensors, _TINY, _TINY)[0],
+        statistic.laws[1].reach(sensors, _TINY, _TINY)[1],
     )
     sizes = (last - first + 1).astype(np.int64)
     if sizes.sum() > _MAX_CODES:
         return None
     few = _sorted_work(sizes.tolist(), copies) <= _MAX_SORTED
-    if statistic.is_lrt and not few:
+    if statistic.term.shape == "curve" and not few:
         return None
     owner, code = ranges(first, last)
-    values, ends = statistic.cell_term(sensors[owner], code), starts(sizes)
+    values, ends = statistic.term.at(sensors[owner], code), starts(sizes)
     tie = TIE / 16 * np.abs(values).max()
     step = 0.0 if few else _common_step(np.abs(values - values[ends[owner]]), tie)
     if not (few or step):
         return None
-    mass = np.exp([statistic.log_cell(sensors[owner], code, h) for h in (0, 1)])
+    mass = np.exp([law.log_law(sensors[owner], code) for law in statistic.laws])
     laws = []
     for own in map(slice, ends[:-1], ends[1:]):
         possible = mass[:, own].any(axis=0)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from fastfuse.model.checks import InputError
 from fastfuse.model.moments import Moments, beta_of
 from fastfuse.model.network import Network
 from fastfuse.model.performance import Performance, Request
@@ -14,6 +15,11 @@ def gaussian(net: Network, rule: str, quantizer: Quantizer, request: Request) ->
     """The thresholds and rates that the paper's formula predicts."""
     moments = Moments.of(net, rule)
     reporting = heard_reporting(net, quantizer)
+    if not reporting.in_energy:
+        raise InputError(
+            "the Gaussian analysis takes reports for energies, so the ThresholdQuantizer needs "
+            "levels; use method 'exact'"
+        )
     mean = moments.mean(moments.symbols.noise_ratio(reporting.step))[reporting.heard].sum()
     var0, var1, shift = moments.sums(reporting.step, reporting.heard)
     if request.by_pfa:

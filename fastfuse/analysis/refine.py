@@ -7,7 +7,8 @@ import numpy as np
 from fastfuse.analysis.lattice import Terms
 from fastfuse.analysis.tail import Tail, fine_tail, rough_tail
 from fastfuse.analysis.tilt import tilt
-from fastfuse.laws.cells import Cells, cells_of, deepest_tails
+from fastfuse.laws.cells import Cells, cells_of
+from fastfuse.laws.pieces import deepest_tails
 from fastfuse.laws.statistic import TIE, Statistic
 from fastfuse.model.checks import Bools, Floats, Ints
 
@@ -53,7 +54,7 @@ class Tails:
         """The terms, tilted towards a tail. A `wide` tilt serves other points too."""
         drop = min(self.rtol, 0.02) * 1e-4 / self.copies.sum()
         drops = drop, drop * (1e-4 if wide else 1e-1)
-        deepest = deepest_tails(self.statistic)
+        deepest = deepest_tails(self.statistic, self.hypothesis)
         while True:
             cells = self.cells if side > 0 else self.cells.mirrored()
             aimed = tilt(cells, self.copies, level, chance, drops)

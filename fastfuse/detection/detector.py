@@ -10,18 +10,22 @@ from fastfuse.analysis.exact import Exact
 from fastfuse.kernels import api as kernels
 from fastfuse.kernels.tiles import blocks
 from fastfuse.laws.statistic import Statistic
+from fastfuse.laws.voting import Voting
 from fastfuse.model import checks
 from fastfuse.model.checks import Floats, InputError
-from fastfuse.model.network import MAX_SAMPLES, Network, real_form, with_degrees
+from fastfuse.model.network import MAX_SAMPLES, Network, check_network, real_form, with_degrees
 from fastfuse.model.performance import Request
-from fastfuse.model.quantizers import AdditiveNoise, UniformQuantizer
+from fastfuse.model.quantizers import AdditiveNoise, ThresholdQuantizer, UniformQuantizer
 from fastfuse.model.record import Record
 from fastfuse.model.rules import find_rule
+from fastfuse.model.votes import Vote, is_vote
 
 DEFAULT_PFA = 1e-3
 MIN_DEGREES = 0.2  # with fewer, energies that matter would underflow
 
 _BLOCK = 1 << 20  # energies at a time
+
+RealQuantizer = UniformQuantizer | ThresholdQuantizer | None
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -33,11 +37,12 @@ class Detector(Record):
         rule, quantizer: As for `analyze`. The quantizer must be a real one, or None.
         pfa: The false-alarm rate to set the exact threshold for, 1e-3 by default.
         threshold: In place of `pfa`.
-        degrees: The real degrees of freedom of a noise energy, where the noise is not white.
-            `calibrate` measures them.
+        degrees: The real degrees of freedom of a noise energy, for all sensors or for each,
+            where the noise is not white. `calibrate` measures them.
 
     Attributes:
-        threshold, pfa: The threshold, and its exact false-alarm rate.
+        threshold, pfa: The threshold, and its exact false-alarm rate. For a vote, the statistic is
+            the k-th largest T/(Nσ²), so that `threshold` is the local one.
 
     >>> detector = Detector(Network(noise_var=[1, 1], samples=4), "linear-equal")
     >>> detector.decide([np.ones((2, 4)), np.full((2, 4), 3)])
@@ -45,60 +50,68 @@ class Detector(Record):
     """
 
     network: Network
-    rule: str
-    quantizer: UniformQuantizer | None
+    rule: str | Vote
+    quantizer: RealQuantizer
     threshold: float
     pfa: float
-    degrees: float
+    degrees: float | Floats
 
     if TYPE_CHECKING:  # not a field
-        _law: Statistic
+        _law: Statistic | Voting
 
     def __init__(
         self,
         net: Network,
-        rule: str = "linear",
-        quantizer: UniformQuantizer | None = None,
+        rule: str | Vote = "linear",
+        quantizer: RealQuantizer = None,
         pfa: float | None = None,
         *,
         threshold: float | None = None,
-        degrees: float | None = None,
+        degrees: ArrayLike | None = None,
     ) -> None:
-        find_rule(net, rule)
+        check_network(net)
         if isinstance(quantizer, AdditiveNoise):
             raise InputError("AdditiveNoise is a model and quantizes no data; use UniformQuantizer")
         request = Request.of(DEFAULT_PFA if pfa is None and threshold is None else pfa, threshold)
         if request.shape:
             raise InputError(f"a Detector has one pfa or threshold; got {request.values.size}")
-        model = net.replace(snr=0) if net.snr is None else net
-        if degrees is not None:
-            model = with_degrees(
-                model, checks.number("degrees", degrees, MIN_DEGREES, 2 * MAX_SAMPLES)
-            )
-        law = Statistic(model, rule, quantizer)
-        law.warn_if_saturated()
-        thresholds, rates = Exact(law).null(request)
+        if not is_vote(rule):
+            find_rule(net, str(rule))
+        if degrees is None:
+            degrees = real_form(net)[0]
+        else:
+            degrees = checks.bounded("degrees", degrees, MIN_DEGREES, 2 * MAX_SAMPLES)
+            checks.per_sensor("degrees", degrees, net.sensors)
+        self._set(network=net, rule=rule, quantizer=quantizer, degrees=degrees)
+        self._set(_law=self._stages())
+        if isinstance(self._law, Voting):
+            thresholds = self._law.levels(request.values) if request.by_pfa else request.values
+            count = Exact(self._law.statistic(thresholds[0]))
+            rates = count.null(Request.of(None, self._law.k - 0.5))[1]
+        else:
+            self._law.warn_if_saturated()
+            thresholds, rates = Exact(self._law).null(request)
         if request.by_pfa and rates[2, 0] < 1e-200 < request.values[0]:
             checks.warn(
                 f"no value of the statistic is as rare as pfa={request.values[0]:g}, so the "
                 "detector never fires. Raise pfa, or give the quantizer more bits or range"
             )
-        self._set(network=net, rule=rule, quantizer=quantizer, degrees=real_form(model)[0])
-        self._set(threshold=thresholds[0], pfa=rates[1, 0], _law=law)
+        self._set(threshold=thresholds[0], pfa=rates[1, 0])
 
-    def _ratios(self, energies: Floats) -> Floats:
-        law, ratios = self._law, np.zeros(energies.shape)
-        for sensor in law.active:
-            own, index = energies[..., sensor], np.array([sensor])
-            known = np.isfinite(own)
-            values = np.where(known, own, 0).ravel()
-            if self.quantizer is None:
-                terms = law.term(index, values)
-            else:
-                codes, place = np.unique(law.reporting.code(index, values), return_inverse=True)
-                terms = law.cell_term(index, codes)[place]
-            ratios[..., sensor] = np.where(known, terms.reshape(own.shape), own)
-        return ratios
+    def _stages(self) -> Statistic | Voting:
+        model = self.network.replace(snr=0) if self.network.snr is None else self.network
+        if np.any(self.degrees != real_form(model)[0]):
+            model = with_degrees(model, self.degrees)
+        if is_vote(self.rule):
+            return Voting(model, self.rule, self.quantizer)
+        return Statistic(model, str(self.rule), self.quantizer)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._items()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._set(_law=self._stages())
 
     def fuse(
         self, energies: ArrayLike, *, out: Floats | None = None, threads: int | None = None
@@ -110,15 +123,13 @@ class Detector(Record):
                 f"energies must have shape (..., {self.network.sensors}); got {reports.shape}"
             )
         reports = reports.astype(np.float64, copy=False)
-        if law.is_lrt:
-            return kernels.fuse(self._ratios(reports), 1, out=out, threads=threads)
-        if self.quantizer is not None:
-            reports = kernels.quantize(reports, **vars(self.quantizer), threads=threads)
+        if isinstance(law, Voting):
+            ranked = np.sort(reports / law.unit, axis=-1)  # NaN comes last
+            decisive = np.where(np.isnan(ranked[..., -1]), np.nan, ranked[..., -law.k])
+            return kernels.fuse(decisive[..., None], 1, out=out, threads=threads)
         heard = law.active if law.active.size < self.network.sensors else slice(None)
-        centers = None if law.centers is None else law.centers[heard]
-        return kernels.fuse(
-            reports[..., heard], law.weights[heard], centers, out=out, threads=threads
-        )
+        terms, weights, centers = law.term.fusable(law.active, reports[..., heard], threads)
+        return kernels.fuse(terms, weights, centers, out=out, threads=threads)
 
     def statistic(self, x: ArrayLike, *, threads: int | None = None) -> Any:
         """S for each trial, in blocks, so `x` may be memory-mapped. NaN samples give NaN."""
@@ -151,4 +162,5 @@ class Detector(Record):
 
 def firing_level(detector: Detector) -> float:
     """The threshold, raised so that S does not pass it by rounding alone."""
-    return float(detector._law.untied(np.array(detector.threshold)))
+    law, threshold = detector._law, detector.threshold
+    return threshold if isinstance(law, Voting) else float(law.untied(np.array(threshold)))

@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 
+from fastfuse._ext.special import evaluate
+from fastfuse.laws.ragged import starts
 from fastfuse.model.checks import Floats, Ints
 
 _NOISE = 1e-13  # of the log-densities that are fitted, or whose difference is
@@ -23,6 +26,21 @@ class Fit:
     right: Floats
     series: Floats
     error: Floats  # [piece, function]
+
+    def take(self, index: Any) -> "Fit":
+        """Some of the pieces."""
+        return Fit(*(column[index] for column in vars(self).values()))
+
+    def cut(self, index: int, cuts: Floats) -> "Fit":
+        """One piece as several, between rising `cuts` from −1 to 1."""
+        nodes, to_series = _interpolation(self.series.shape[2])
+        points = cuts[:-1, None] + np.diff(cuts)[:, None] * nodes
+        values = chebyshev.chebval(points, self.series[index].T)
+        same = self.take(np.full(cuts.size - 1, index))
+        edges = self.left[index] + (cuts + 1) / 2 * (self.right[index] - self.left[index])
+        edges[-1] = self.right[index]
+        series = np.einsum("kn,fpn->pfk", to_series, values)
+        return Fit(same.owner, edges[:-1], edges[1:], series, same.error)
 
     def powers(self, low: float, high: float) -> Floats:
         """The series as polynomials in a variable that runs from `low` to `high` on each piece."""
@@ -88,3 +106,35 @@ def fit(
         middle = (left + right) / 2
         owner, left, right = np.tile(owner, 2), np.r_[left, middle], np.r_[middle, right]
     return Fit(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Fitted functions to call. Each owner's pieces start at `first`, from left to right."""
+
+    first: Ints
+    left: Floats
+    right: Floats
+    series: Floats  # [function, piece, degree]
+
+    def __call__(self, owner: Any, x: Floats, which: int = 0) -> Floats:
+        """The function `which` of each owner. Beyond its ends it keeps its value there."""
+        owner, x = np.broadcast_arrays(np.asarray(owner, np.int64), x)
+        pieces = self.first, self.left, self.right, self.series[which]
+        return evaluate(*pieces, owner.reshape(-1), x.reshape(-1)).reshape(x.shape)
+
+
+def tabulate(
+    functions: Callable[[Ints, Floats], list[Floats]], knots: Floats, floor: float | None = None
+) -> Table:
+    """Fit logarithms to 1e-10, for an owner in each column of `knots`.
+
+    With a `floor`, the sliver around a jump or a pole gets that value, and so counts for nothing.
+    """
+    owners = np.arange(knots.shape[1])
+    found = fit(functions, owners, knots, 15, lambda moves: np.full(moves.shape, 1e-10))
+    found = found.take(np.lexsort((found.left, found.owner)))
+    if floor is not None:
+        found.series[found.error > 1] = np.r_[floor, np.zeros(15)]
+    series = np.ascontiguousarray(found.series.transpose(1, 0, 2))
+    return Table(starts(np.bincount(found.owner)), found.left, found.right, series)

@@ -1,5 +1,7 @@
 """Lists of unequal length, laid end to end in flat arrays."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,3 +18,14 @@ def ranges(first: Floats, last: Floats) -> tuple[Ints, Floats]:
     sizes = (last - first + 1).astype(np.int64)
     owner = np.repeat(np.arange(sizes.size), sizes)
     return owner, first[owner] + (np.arange(owner.size) - starts(sizes)[owner])
+
+
+def kinds_of(columns: list[Any]) -> tuple[Ints, Ints]:
+    """The first of each set of rows that agree in all columns, sorted, and each row's set."""
+    table = np.array(columns, np.float64)
+    order = np.lexsort(table[::-1])
+    table, fresh = table[:, order], np.ones(order.size, bool)
+    fresh[1:] = (table[:, 1:] != table[:, :-1]).any(axis=0)
+    kind = np.empty(order.size, np.int64)
+    kind[order] = np.cumsum(fresh) - 1
+    return order[fresh], kind

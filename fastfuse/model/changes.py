@@ -6,8 +6,8 @@ import numpy as np
 
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
-from fastfuse.model.network import MAX_SNR_DB, Network, from_db, real_form
-from fastfuse.model.quantizers import AdditiveNoise, Quantizer
+from fastfuse.model.network import MAX_SNR_DB, Network, factors_of, from_db, real_form
+from fastfuse.model.quantizers import Quantizer
 
 
 def with_mean_snr(net: Network, snr_db: float) -> Network:
@@ -24,20 +24,16 @@ def with_sensors(net: Network, quantizer: Quantizer, sensors: int) -> tuple[Netw
     """The first so many sensors. Past the last, they start again from the first."""
     sensors = checks.whole("sensors", sensors, 1, checks.MAX_SENSORS)
 
-    def cut(record: object) -> dict[str, np.ndarray]:
-        return {k: np.resize(v, sensors) for k, v in vars(record).items() if np.ndim(v)}
-
-    resized = quantizer and type(quantizer)(**(vars(quantizer) | cut(quantizer)))
-    return net.replace(sensors=sensors, **cut(net)), resized
+    columns = {k: np.resize(v, sensors) for k, v in vars(net).items() if isinstance(v, np.ndarray)}
+    fading = [factor._resized(sensors) for factor in factors_of(net)]
+    noise = net.noise and net.noise._resized(sensors)
+    resized = net.replace(sensors=sensors, fading=fading, noise=noise, **columns)
+    return resized, quantizer and quantizer._resized(sensors)
 
 
 def following(quantizer: Quantizer, net: Network, samples: int) -> Quantizer:
     """The quantizer for another N: its edges stay as many deviations from the mean noise energy."""
     if quantizer is None or samples == net.samples:
         return quantizer
-    growth, (dof, unit) = samples / net.samples, real_form(net)
-    half_range = quantizer.half_range * math.sqrt(growth)
-    if isinstance(quantizer, AdditiveNoise):
-        return AdditiveNoise(quantizer.bits, half_range)
-    low = dof * unit * growth + (quantizer.low - dof * unit) * math.sqrt(growth)
-    return type(quantizer)(quantizer.bits, half_range, low)
+    dof, unit = real_form(net)
+    return quantizer._moved(dof * unit, samples / net.samples)

@@ -50,8 +50,7 @@ def show(value: object) -> str:
     return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
 
 
-def vector(name: str, value: ArrayLike, limit: int = MAX_SENSORS) -> Floats:
-    """Copy a real scalar or a flat, non-empty sequence into a float array."""
+def _reals(name: str, value: ArrayLike) -> NDArray[Any]:
     try:
         array = np.asarray(value)
         if array.dtype.kind == "O" and all(isinstance(v, Real) for v in array.flat):
@@ -63,6 +62,12 @@ def vector(name: str, value: ArrayLike, limit: int = MAX_SENSORS) -> Floats:
         raise InputError(f"{name} must be a real number or a list of them; got {show(value)}")
     if np.ma.is_masked(value):
         raise InputError(f"{name} must have no masked entries; fill or remove them")
+    return array
+
+
+def vector(name: str, value: ArrayLike, limit: int = MAX_SENSORS) -> Floats:
+    """Copy a real scalar or a flat, non-empty sequence into a float array."""
+    array = _reals(name, value)
     if array.ndim > 1 or array.size == 0:
         raise InputError(
             f"{name} must be a scalar or a non-empty 1-D array; got shape {array.shape}"
@@ -89,6 +94,36 @@ def bounded(name: str, value: ArrayLike, low: float, high: float) -> Floats:
     values = vector(name, value)
     require(name, values, (values >= low) & (values <= high), f"between {low:g} and {high:g}")
     return values
+
+
+def wholes(name: str, value: ArrayLike, low: int, high: int) -> Ints:
+    """A per-sensor whole number in a closed range."""
+    values = bounded(name, value, low, high)
+    require(name, values, values == np.floor(values), "whole")
+    return values.astype(np.int64)
+
+
+def table(
+    name: str, value: ArrayLike, shape: str, low: float, high: float, flat: bool = False
+) -> Floats:
+    """Rows of numbers in a closed range. `shape` is for the message, and `flat` allows one row."""
+    array = _reals(name, value).astype(np.float64)
+    if array.ndim not in (2 - flat, 2) or array.size == 0:
+        raise InputError(f"{name} must have shape {shape}; got {array.shape}")
+    if not (valid := np.atleast_2d((array >= low) & (array <= high))).all():
+        row, column = np.argwhere(~valid)[0]
+        raise InputError(
+            f"{name} must be between {low:g} and {high:g}; row {row}, column {column} has "
+            f"{np.atleast_2d(array)[row, column]:.15g}"
+        )
+    return array
+
+
+def flag(name: str, value: object) -> bool:
+    """True or false, and nothing that merely counts as one."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false; got {show(value)}")
+    return bool(value)
 
 
 def positive(name: str, value: ArrayLike) -> Floats:

@@ -28,6 +28,8 @@ class Performance(Record):
         method: The `method` argument that gave this result.
         trials: Trials per hypothesis, if simulated.
         seed: The `rng` that repeats the simulation.
+        tie: With `randomize`, the probability of also deciding H1 when S takes the greatest value
+            that is not above `threshold`. Otherwise 0.
     """
 
     threshold: Rate
@@ -40,6 +42,7 @@ class Performance(Record):
     method: str
     trials: int | None = None
     seed: int | None = None
+    tie: Rate = 0.0
 
 
 @dataclass(frozen=True)
@@ -49,10 +52,15 @@ class Request:
     values: Floats
     by_pfa: bool
     shape: tuple[int, ...]
+    randomize: bool = False
 
     @classmethod
-    def of(cls, pfa: ArrayLike | None, threshold: ArrayLike | None) -> "Request":
-        """Check the `pfa` and `threshold` arguments."""
+    def of(
+        cls, pfa: ArrayLike | None, threshold: ArrayLike | None, randomize: bool = False
+    ) -> "Request":
+        """Check the `pfa`, `threshold` and `randomize` arguments."""
+        if checks.flag("randomize", randomize) and threshold is not None:
+            raise InputError("randomize meets a pfa exactly; give pfa in place of threshold")
         if threshold is None:
             values = checks.probabilities("pfa", DEFAULT_PFA if pfa is None else pfa)
         elif pfa is None:
@@ -63,7 +71,7 @@ class Request:
                 f"give pfa or threshold, not both; got pfa={checks.show(pfa)} "
                 f"and threshold={checks.show(threshold)}"
             )
-        return cls(values.ravel(), threshold is None, values.shape)
+        return cls(values.ravel(), threshold is None, values.shape, bool(randomize))
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -76,6 +84,7 @@ class Request:
         threshold: Floats,
         rates: tuple[Floats, Floats, Floats],
         intervals: list[tuple[Floats, Floats]] | None = None,
+        tie: Floats | None = None,
         **run: int,
     ) -> Performance:
         """Put flat results, in the order pfa, pd, pmiss, into the shape that was asked for."""
@@ -84,6 +93,8 @@ class Request:
             (low.reshape(self.shape), high.reshape(self.shape)) for low, high in intervals or []
         ]
         of_pfa, of_pd, of_pmiss = pairs or (None, None, None)
+        chance = tie.reshape(self.shape) if self.randomize and tie is not None else 0.0
+        levels = threshold.reshape(self.shape)
         return Performance(
-            threshold.reshape(self.shape), pfa, pd, pmiss, of_pfa, of_pd, of_pmiss, method, **run
+            levels, pfa, pd, pmiss, of_pfa, of_pd, of_pmiss, method, **run, tie=chance
         )

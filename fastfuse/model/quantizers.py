@@ -1,17 +1,22 @@
 """How an energy is reported: through a real quantizer, or the paper's model of one."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfuse.model import checks
 from fastfuse.model.checks import Bools, Floats, InputError, Ints
-from fastfuse.model.record import Record
+from fastfuse.model.network import Network
+from fastfuse.model.record import Parameters
 
 MAX_BITS = 24
 MAX_ADDITIVE_BITS = 256
+MAX_FITTED_BITS = 12
+MAX_EDGES = 2**16 - 1  # of one sensor
 
 
 def _same_length(**arguments: Floats) -> None:
@@ -20,8 +25,17 @@ def _same_length(**arguments: Floats) -> None:
         checks.per_sensor(name, values, sensors)
 
 
+def _columns(quantizer: Parameters, sensors: int) -> list[Floats]:
+    return [checks.per_sensor(k, np.asarray(v), sensors) for k, v in quantizer._items().items()]
+
+
+def _followed(energy: Any, mean: Any, growth: float) -> Any:
+    """The energy that is as many deviations from the mean noise energy, once N has grown."""
+    return mean * growth + (energy - mean) * math.sqrt(growth)
+
+
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class UniformQuantizer(Record):
+class UniformQuantizer(Parameters):
     """2ᴸ equal cells from `low` to `low + 2B`. The end cells take what lies outside.
 
     Args:
@@ -36,6 +50,7 @@ class UniformQuantizer(Record):
     bits: int | Ints
     half_range: float | Floats
     low: float | Floats
+    model: ClassVar[str] = "uniform"
 
     def __init__(self, bits: ArrayLike, half_range: ArrayLike = 0.5, low: ArrayLike = 0.0) -> None:
         bits = checks.bounded("bits", bits, 0, MAX_BITS)
@@ -45,9 +60,18 @@ class UniformQuantizer(Record):
         _same_length(bits=bits, half_range=half_range, low=low)
         self._set(bits=bits.astype(np.int64), half_range=half_range, low=low)
 
+    def _moved(self, mean: Floats, growth: float) -> Self:
+        """For an N that is `growth` times as large, where the mean noise energy was `mean`."""
+        half_range = self.half_range * math.sqrt(growth)
+        return type(self)(self.bits, half_range, _followed(self.low, mean, growth))
+
+    def _spread(self, sensors: int) -> "Reporting":
+        bits, half_range, low = _columns(self, sensors)
+        return Reporting(self.model, step_of(bits, half_range), low, np.exp2(bits) - 1, bits > 0)
+
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class AdditiveNoise(Record):
+class AdditiveNoise(Parameters):
     """The paper's model: the energy plus independent noise, uniform on ±B/2ᴸ.
 
     Args:
@@ -57,6 +81,7 @@ class AdditiveNoise(Record):
 
     bits: float | Floats
     half_range: float | Floats
+    model: ClassVar[str] = "additive"
 
     def __init__(self, bits: ArrayLike, half_range: ArrayLike = 0.5) -> None:
         bits = checks.bounded("bits", bits, 0, MAX_ADDITIVE_BITS)
@@ -64,8 +89,127 @@ class AdditiveNoise(Record):
         _same_length(bits=bits, half_range=half_range)
         self._set(bits=bits, half_range=half_range)
 
+    def _moved(self, mean: Floats, growth: float) -> Self:
+        return type(self)(self.bits, self.half_range * math.sqrt(growth))
 
-Quantizer = UniformQuantizer | AdditiveNoise | None
+    def _spread(self, sensors: int) -> "Reporting":
+        zero, step = np.zeros(sensors), step_of(*_columns(self, sensors))
+        return Reporting(self.model, step, zero, zero, np.ones(sensors, dtype=bool))
+
+
+Lists = Floats | tuple[Floats, ...]  # one for all sensors, or one for each
+
+
+def _lists(name: str, value: Any) -> Lists:
+    def one(label: str, entries: Any) -> Floats:
+        if isinstance(entries, Sequence | np.ndarray) and np.shape(entries[:1]) == (0,):
+            return np.empty(0)
+        values = np.atleast_1d(checks.vector(label, entries, MAX_EDGES + (name == "levels")))
+        valid = np.abs(values) <= checks.MAX_SCALE
+        checks.require(label, values, valid, f"within ±{checks.MAX_SCALE:g}", "entry")
+        return values
+
+    listed = isinstance(value, list | tuple) or np.ndim(value) > 0
+    if listed and any(isinstance(row, list | tuple) or np.ndim(row) for row in value):
+        return tuple(one(f"{name} of sensor {i}", row) for i, row in enumerate(value))
+    return one(name, value)
+
+
+def _each(name: str, lists: Lists, sensors: int) -> tuple[Floats, ...]:
+    if isinstance(lists, tuple) and len(lists) != sensors:
+        raise InputError(
+            f"{name} must be one list, or a list for each of the {sensors} sensors; "
+            f"got {len(lists)} lists"
+        )
+    return lists if isinstance(lists, tuple) else (lists,) * sensors
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class ThresholdQuantizer(Parameters):
+    """Cells between any edges. The code is the number of edges below the energy.
+
+    Args:
+        edges: Rising energies: one list for all sensors, or a list for each. [] censors a sensor.
+        levels: The report of each code, so one more than the edges. By default, the code itself.
+
+    >>> ThresholdQuantizer([[1.5], [], [1, 2, 4]]).bits
+    array([1, 0, 2])
+    """
+
+    edges: Lists
+    levels: Lists | None
+    model: ClassVar[str] = "threshold"
+
+    def __init__(self, edges: Any, levels: Any = None) -> None:
+        self._set(edges=_lists("edges", edges))
+        self._set(levels=None if levels is None else _lists("levels", levels))
+        counts = self.sensor_counts()
+        spread = self._spread(max(counts.values(), default=1))
+        for sensor, own in enumerate(spread.edges):
+            where = f" of sensor {sensor}" if counts else ""
+            if (falls := np.flatnonzero(own[1:] <= own[:-1])).size:
+                before, after = own[falls[0] : falls[0] + 2]
+                raise InputError(f"edges{where} must rise; got {after:.15g} after {before:.15g}")
+            if spread.levels and own.size and spread.levels[sensor].size != own.size + 1:
+                raise InputError(
+                    f"levels{where} must have {own.size + 1} entries, one more than the edges; "
+                    f"got {spread.levels[sensor].size}"
+                )
+
+    @classmethod
+    def from_pfa(cls, net: Network, local_pfa: ArrayLike) -> Self:
+        """Hard decisions: one edge for each sensor, which its noise passes at that rate."""
+        from fastfuse.laws.edges import edges_at
+
+        return cls(edges_at(net, local_pfa)[:, None])
+
+    @classmethod
+    def fitted(cls, net: Network, bits: ArrayLike) -> Self:
+        """For each sensor, the 2^bits cells that best keep its two laws apart.
+
+        They maximise Bhattacharyya's distance. The levels are the cells' mean noise energies.
+        """
+        from fastfuse.laws.edges import fitted_cells
+
+        return cls(*fitted_cells(net, checks.wholes("bits", bits, 0, MAX_FITTED_BITS)))
+
+    @property
+    def bits(self) -> int | Ints:
+        """The fewest bits that hold a code."""
+        if isinstance(self.edges, tuple):
+            return np.array([own.size.bit_length() for own in self.edges])
+        return self.edges.size.bit_length()
+
+    def sensor_counts(self) -> dict[str, int]:
+        return {k: len(v) for k, v in self._items().items() if isinstance(v, tuple)}
+
+    def _resized(self, sensors: int) -> Self:
+        lists = {name: getattr(self, name) for name in self.sensor_counts()}
+        return self._replaced(
+            **{k: [v[i % len(v)] for i in range(sensors)] for k, v in lists.items()}
+        )
+
+    def _moved(self, mean: Floats, growth: float) -> Self:
+        spread = self._spread(mean.size)
+        edges, levels = (
+            [_followed(own, m, growth) for own, m in zip(lists, mean, strict=False)]
+            for lists in (spread.edges, spread.levels)
+        )
+        return type(self)(edges, levels or None)
+
+    def _spread(self, sensors: int) -> "Reporting":
+        edges, zero = _each("edges", self.edges, sensors), np.zeros(sensors)
+        levels = () if self.levels is None else _each("levels", self.levels, sensors)
+        top = np.array([own.size for own in edges], np.float64)
+        return Reporting(self.model, zero, zero, top, top > 0, edges, levels)
+
+
+Quantizer = UniformQuantizer | AdditiveNoise | ThresholdQuantizer | None
+
+# By their names in files and flags.
+QUANTIZERS: dict[str, Any] = {
+    kind.model: kind for kind in (UniformQuantizer, AdditiveNoise, ThresholdQuantizer)
+}
 
 
 def step_of(bits: Any, half_range: Any) -> Floats:
@@ -82,38 +226,28 @@ def noise_of(step: Floats) -> Floats:
 class Reporting:
     """A quantizer spelled out sensor by sensor."""
 
-    kind: Literal["none", "additive", "uniform"]
-    step: Floats
+    kind: str
+    step: Floats  # 0 where the rules take no quantization noise
     low: Floats
     top: Floats  # the highest code
     heard: Bools
+    edges: tuple[Floats, ...] = ()
+    levels: tuple[Floats, ...] = ()
 
     @classmethod
     def of(cls, quantizer: Quantizer, sensors: int) -> "Reporting":
         """Spread `quantizer` over a number of sensors."""
-        zero, everyone = np.zeros(sensors), np.ones(sensors, dtype=bool)
         if quantizer is None:
-            return cls("none", zero, zero, zero, everyone)
-        if not isinstance(quantizer, UniformQuantizer | AdditiveNoise):
+            zero = np.zeros(sensors)
+            return cls("none", zero, zero, zero, np.ones(sensors, dtype=bool))
+        if not isinstance(quantizer, tuple(QUANTIZERS.values())):
             raise InputError(
-                "quantizer must be a UniformQuantizer, an AdditiveNoise or None; "
-                f"got {checks.show(quantizer)}"
+                "quantizer must be a UniformQuantizer, a ThresholdQuantizer, an AdditiveNoise or "
+                f"None; got {checks.show(quantizer)}"
             )
-        given = {
-            name: checks.per_sensor(name, np.asarray(value), sensors)
-            for name, value in vars(quantizer).items()
-        }
-        bits = given["bits"]
-        step = step_of(bits, given["half_range"])
-        if isinstance(quantizer, AdditiveNoise):
-            return cls("additive", step, zero, zero, everyone)
-        return cls("uniform", step, given["low"], np.exp2(bits) - 1, bits > 0)
+        return quantizer._spread(sensors)
 
-    def code(self, sensor: Ints, energy: Floats) -> Floats:
-        """The cell that an energy falls in."""
-        cell = np.floor((energy - self.low[sensor]) / self.step[sensor])
-        return np.clip(cell, 0, self.top[sensor])
-
-    def level(self, sensor: Ints, code: Floats) -> Floats:
-        """The midpoint of a cell."""
-        return self.low[sensor] + (code + 0.5) * self.step[sensor]
+    @property
+    def in_energy(self) -> bool:
+        """Whether a report stands for an energy, as most weights suppose, or is a bare code."""
+        return bool(self.levels or not self.edges)

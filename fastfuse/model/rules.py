@@ -7,17 +7,18 @@ import numpy as np
 
 from fastfuse.model import checks
 from fastfuse.model.checks import Floats, InputError
-from fastfuse.model.network import Network, check_network, known_snr, real_form
+from fastfuse.model.network import Network, check_network, known_snr, mean_snr, real_form
 from fastfuse.model.quantizers import Quantizer, Reporting, noise_of
 from fastfuse.model.rational import Factor, Rational
+from fastfuse.model.votes import VOTES, is_vote
 
 
 class Symbols:
-    """What a weight is written in: N, σ² and ξ of the real-sample form, and two factors."""
+    """What a weight is written in: N, σ² and ξ·E[G] of the real-sample form, and two factors."""
 
     def __init__(self, net: Network) -> None:
         self.n, self.var = real_form(net)
-        self.snr = np.zeros(net.sensors) if net.snr is None else net.snr
+        self.snr = np.zeros(net.sensors) if (snr := mean_snr(net)) is None else snr
         self.one = np.ones(net.sensors)
         self.mean = self.n * self.var  # of the energy under H0
         self.variance = 2 * self.mean * self.var
@@ -37,6 +38,7 @@ class Rule:
     weight: Callable[[Symbols], Rational] | None
     quadratic: bool = False
     needs_snr: bool = False
+    takes_codes: bool = False  # as well as reports that stand for energies
 
 
 def _printed(s: Symbols) -> Rational:
@@ -54,16 +56,20 @@ RULES = {
     "equal": Rule(lambda s: Rational(s.one, {}), quadratic=True),
     "linear": Rule(lambda s: Rational(s.snr / s.mean, {s.v1: -1}), needs_snr=True),
     "linear-weighted": Rule(lambda s: Rational(0.5 / s.mean, {s.v0: -1})),
-    "linear-equal": Rule(lambda s: Rational(s.one, {})),
+    "linear-equal": Rule(lambda s: Rational(s.one, {}), takes_codes=True),
     "linear-printed": Rule(_printed, needs_snr=True),
-    "lrt": Rule(None, needs_snr=True),
+    "lrt": Rule(None, needs_snr=True, takes_codes=True),
 }
 
 
 def find_rule(net: Network, name: str) -> Rule:
     """The rule of that name, once `net` is known to hold what it needs."""
     check_network(net)
-    rule = RULES[checks.choice("rule", name, RULES)]
+    if is_vote(name):
+        raise InputError(
+            f"rule {str(name)!r} counts votes, and has no weights or Gaussian analysis"
+        )
+    rule = RULES[checks.choice("rule", name, [*RULES, *VOTES, "3-of-m"])]
     if rule.needs_snr:
         known_snr(net, f"rule {name!r}")
     return rule
@@ -73,7 +79,9 @@ def heard_reporting(net: Network, quantizer: Quantizer) -> Reporting:
     """The quantizer of each sensor, of which at least one must be heard."""
     reporting = Reporting.of(quantizer, net.sensors)
     if not reporting.heard.any():
-        raise InputError("bits is 0 for every sensor, so all are censored; give one at least 1 bit")
+        raise InputError(
+            "bits is 0 for every sensor, so all are censored; give one at least 1 bit, or an edge"
+        )
     return reporting
 
 
@@ -91,6 +99,11 @@ def fusion_weights(
     if definition.weight is None:
         raise InputError(f"rule {rule!r} has no weights: it sums log-likelihood ratios")
     reporting = heard_reporting(net, quantizer)
+    if not (reporting.in_energy or definition.takes_codes):
+        raise InputError(
+            f"rule {rule!r} weighs energies, so the ThresholdQuantizer needs levels. Without them "
+            "'linear-equal' adds the codes, and 'lrt' weighs them best"
+        )
     symbols = Symbols(net)
     r = symbols.noise_ratio(reporting.step)
     weights = np.where(reporting.heard, definition.weight(symbols)(r), 0.0)

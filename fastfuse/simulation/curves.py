@@ -42,16 +42,21 @@ def _constants(owner: Ints, left: Floats, values: Floats) -> Pieces:
 def _smooth(statistic: Statistic, sensors: Ints, owner: Ints, low: Floats, high: Floats) -> Pieces:
     """Fit the term between two reports, starting from knots wherever it may turn."""
     sensor = sensors[owner]
-    half = statistic.reporting.step[sensor] / 2
+    half = statistic.quantizer.step[sensor] / 2
     turns = [low, high]
-    if statistic.reporting.kind != "none":
+    if not statistic.quantizer.exact:
         # The term bends where an end of the report's cell crosses the bulk of either law.
-        for hypothesis in (0, 1):
-            for energy in statistic.energy_range(sensor, hypothesis, NEGLIGIBLE):
+        for law in statistic.laws:
+            for energy in law.energy.support(sensor, NEGLIGIBLE):
                 turns += [energy - half, energy + half]
         turns.append(half)
+
+    def term(index: Ints, report: Floats) -> list[Floats]:
+        place = statistic.quantizer.place_of(sensors[index], report)
+        return [statistic.term.at(sensors[index], place)]
+
     found = fit(
-        lambda index, report: [statistic.term(sensors[index], report)],
+        term,
         owner,
         np.clip(turns, low, high),
         _DEGREE,
@@ -63,14 +68,14 @@ def _smooth(statistic: Statistic, sensors: Ints, owner: Ints, low: Floats, high:
 
 
 def _quantized(statistic: Statistic, sensors: Ints, owner: Ints, hypothesis: int) -> list[Pieces]:
-    sensor, level = sensors[owner], statistic.reporting.level
-    first, last = statistic.code_range(sensor, hypothesis, NEGLIGIBLE)
+    sensor, level = sensors[owner], statistic.quantizer.report
+    first, last = statistic.laws[hypothesis].reach(sensor, NEGLIGIBLE, NEGLIGIBLE)
     many = last - first >= _EXACT_CELLS
     few, few_codes = ranges(first[~many], last[~many])
     # The end cells are unbounded, so their ratios are not on the curve of the inner ones.
     steps = np.concatenate([owner[~many][few], owner[many], owner[many]])
     codes = np.concatenate([few_codes, first[many], last[many]])
-    values = statistic.cell_term(sensors[steps], codes)
+    values = statistic.term.at(sensors[steps], codes)
     inner = level(sensor, first + 0.5)[many], level(sensor, last - 0.5)[many]
     return [
         _constants(steps, level(sensors[steps], codes - 0.5), values),
@@ -83,10 +88,10 @@ def fit_curves(statistic: Statistic, sensors: Ints, hypothesis: int) -> Curves:
     parts: list[Pieces] = []
     for first in range(0, sensors.size, _BATCH):
         owner = np.arange(first, min(first + _BATCH, sensors.size))
-        if statistic.reporting.kind == "uniform":
+        if statistic.quantizer.discrete:
             parts += _quantized(statistic, sensors, owner, hypothesis)
         else:
-            low, high = statistic.energy_range(sensors[owner], hypothesis, NEGLIGIBLE)
-            half = statistic.reporting.step[sensors[owner]] / 2
+            low, high = statistic.laws[hypothesis].energy.support(sensors[owner], NEGLIGIBLE)
+            half = statistic.quantizer.step[sensors[owner]] / 2
             parts.append(_smooth(statistic, sensors, owner, low - half, high + half))
     return Curves.of(parts)

@@ -122,7 +122,7 @@ class CustomPlan:
         block = min(laws[0].block, cached_block(reports.active.size))
         sized = tuple(replace(law, block=block) for law in laws)
         grid = ThresholdGrid(np.unique(request.values))
-        plan = cls(rule, sized, reports.active, reports.unit.size, grid)
+        plan = cls(rule, sized, reports.active, reports.net.sensors, grid)
         if not request.by_pfa:
             return plan
         pilot = plan._pilot(0)

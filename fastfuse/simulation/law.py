@@ -36,18 +36,26 @@ class Law:
         drawn = statistic.active
         if statistic.discrete and tabled and not waveform:
             laws, drawn = joint_laws(statistic, hypothesis)
-        reporting, centers = statistic.reporting, statistic.centers
-        columns = [statistic.unit, statistic.noncentrality[hypothesis]]
-        columns += [reporting.low, reporting.step, reporting.top, statistic.weights]
-        columns.append(np.zeros_like(statistic.unit) if centers is None else centers)
-        long = waveform and drawn.size * statistic.dof > _LONG_WAVEFORM
+        reporting, term = statistic.quantizer.reporting, statistic.term
+        energy = statistic.laws[hypothesis].energy
+        if (
+            (form := energy.chi_square()) is None
+            or statistic.link.flips
+            or statistic.link.loss.any()
+        ):
+            raise NotImplementedError("the sampler draws only a scaled χ², over a clean link")
+        columns = [*form, reporting.low, reporting.step, reporting.top, term.weights]
+        columns.append(np.zeros_like(energy.unit) if term.centers is None else term.centers)
+        dof = int(energy.dof[0])
+        long = waveform and drawn.size * dof > _LONG_WAVEFORM
+        curved = term.shape == "curve"
         return cls(
             Tables.of(laws),
             sensors=np.column_stack(columns)[drawn],
-            curves=fit_curves(statistic, drawn, hypothesis) if statistic.is_lrt else Curves.of([]),
+            curves=fit_curves(statistic, drawn, hypothesis) if curved else Curves.of([]),
             report=reporting.kind,
-            term="curve" if statistic.is_lrt else "linear" if centers is None else "quadratic",
-            dof=statistic.dof,
+            term=term.shape,
+            dof=dof,
             waveform=waveform,
             block=MIN_BLOCK if long else MAX_BLOCK,
         )

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from fastfuse.analysis.tilt import Cumulants
-from fastfuse.laws.cells import ATOM, Cells, cells_of, deepest_tails
+from fastfuse.laws.cells import ATOM, Cells, cells_of
+from fastfuse.laws.pieces import deepest_tails
 from fastfuse.laws.statistic import NEGLIGIBLE, Statistic
 from fastfuse.model.checks import Floats, Ints
 
@@ -51,7 +52,7 @@ class Tilter:
         self.deviation = float(np.sqrt(self.copies[cells.owner] @ squares))
 
     def _reach(self, tail: float) -> None:
-        low, high = (max(tail, least) for least in deepest_tails(self.statistic))
+        low, high = (max(tail, least) for least in deepest_tails(self.statistic, self.hypothesis))
         cells = cells_of(self.statistic, self.sensors, self.hypothesis, (low, high))
         cells = cells.take(np.flatnonzero(cells.piece >= ATOM))
         self.tail, self.cells = tail, {1: cells, -1: cells.mirrored()}

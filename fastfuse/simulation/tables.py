@@ -75,7 +75,7 @@ def _group(sizes: list[int], slots: int) -> list[list[int]]:
 def joint_laws(statistic: Statistic, hypothesis: int) -> tuple[list[Discrete], Ints]:
     """The laws of groups of the sensors that suit a table, and the sensors left over."""
     active = statistic.active
-    first, last = statistic.code_range(active, hypothesis, NEGLIGIBLE)
+    first, last = statistic.laws[hypothesis].reach(active, NEGLIGIBLE, NEGLIGIBLE)
     most = min(_MAX_CELLS, _TOTAL_OUTCOMES // max(active.size, 1))
     suited = last - first < most
     if not suited.any():
@@ -83,9 +83,9 @@ def joint_laws(statistic: Statistic, hypothesis: int) -> tuple[list[Discrete], I
 
     owner, codes = ranges(first[suited], last[suited])
     sensor = active[suited][owner]
-    p = np.exp(statistic.log_cell(sensor, codes, hypothesis))
+    p = np.exp(statistic.laws[hypothesis].log_law(sensor, codes))
     likely = p > NEGLIGIBLE
-    values = statistic.cell_term(sensor[likely], codes[likely])
+    values = statistic.term.at(sensor[likely], codes[likely])
     sizes = np.bincount(owner[likely])
     p_of, values_of = (np.split(a, starts(sizes)[1:-1]) for a in (p[likely], values))
 

@@ -101,7 +101,7 @@ def test_curves_follow_the_likelihood_ratio(samples, snr, quantizer, hypothesis)
         law = replace(Law.of(statistic, hypothesis, waveform=True), waveform=False)
     reports, sensor = draw(replace(law, term="linear"), 3000), np.zeros(3000, int)
     if isinstance(quantizer, ff.UniformQuantizer):
-        expected = statistic.cell_term(sensor, statistic.reporting.code(sensor, reports))
+        expected = statistic.term.at(sensor, statistic.quantizer.place(sensor, reports))
     else:
         expected = statistic.term(sensor, reports)
     np.testing.assert_allclose(draw(law, 3000), expected, atol=1e-7 * (1 + np.abs(expected).max()))

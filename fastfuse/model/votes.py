@@ -1,0 +1,58 @@
+"""Hard decisions, fused by counting them."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+from fastfuse.model import checks
+from fastfuse.model.checks import InputError
+from fastfuse.model.network import Network
+from fastfuse.model.performance import DEFAULT_PFA
+from fastfuse.model.record import Record
+
+# The k of each named vote, among so many sensors.
+VOTES: dict[str, Callable[[int], int]] = {
+    "or": lambda m: 1,
+    "and": lambda m: m,
+    "majority": lambda m: m // 2 + 1,
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Vote(Record):
+    """A sensor votes when T/(Nσ²) > threshold. The decision is H1 when at least `k` votes arrive.
+
+    >>> str(Vote(3))
+    '3-of-m'
+    """
+
+    k: int
+
+    def __init__(self, k: int) -> None:
+        self._set(k=checks.whole("k", k, 1, checks.MAX_SENSORS))
+
+    @classmethod
+    def best(cls, net: Network, pfa: float = DEFAULT_PFA) -> Self:
+        """The vote with the highest exact Pd at that false-alarm rate."""
+        from fastfuse.analysis.voting import best_k
+
+        return cls(best_k(net, pfa))
+
+    def __str__(self) -> str:
+        return f"{self.k}-of-m"
+
+
+def is_vote(rule: object) -> bool:
+    """Whether a rule is a `Vote`, or the name of one."""
+    named = isinstance(rule, str) and (rule in VOTES or re.fullmatch(r"-?\d{1,9}-of-[mM]", rule))
+    return isinstance(rule, Vote) or bool(named)
+
+
+def votes_needed(rule: object, sensors: int) -> int:
+    """The k of a rule that `is_vote`."""
+    name = str(rule)
+    k = VOTES[name](sensors) if name in VOTES else int(name[: -len("-of-m")])
+    if not 1 <= k <= sensors:
+        raise InputError(f"k must be between 1 and the network's {sensors} sensors; got {k}")
+    return int(k)
