@@ -4,8 +4,9 @@ BIN := $(abspath $(VENV))/bin
 NATIVE := $(shell find ext -type f) fastfuse/capi.pxd setup.py
 CROSS_CC ?= aarch64-linux-gnu-gcc
 QEMU ?= qemu-aarch64
+RELEASE := e01fda0
 
-.PHONY: demo test lint wheel sanitize aarch64 bench compare accuracy figures clean
+.PHONY: demo test lint wheel sanitize aarch64 released bench compare accuracy figures clean
 
 demo: $(VENV)/built
 	$(BIN)/fastfuse simulate examples/network.toml
@@ -28,7 +29,9 @@ sanitize: $(VENV)/has-test
 aarch64:
 	CROSS_CC=$(CROSS_CC) QEMU=$(QEMU) tests/shipping/aarch64.sh
 
-bench: $(VENV)/has-bench
+released: build/released/.venv/built
+
+bench: $(VENV)/has-bench released
 	-$(BIN)/pip install --quiet --only-binary :all: mkl_random
 	$(BIN)/pytest bench --benchmark-quiet -m "not long" $(ARGS)
 
@@ -51,6 +54,13 @@ $(BIN)/python:
 $(VENV)/built: $(NATIVE) pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
 	touch $@
+
+# The last release, on the same NumPy, SciPy and Numba, for the benchmarks to race.
+build/released/.venv/built: | $(VENV)/built
+	mkdir -p build/released
+	git archive $(RELEASE) | tar -x -C build/released
+	$(BIN)/python -m pip freeze | grep -iE '^(numpy|scipy|numba|typer|rich)==' > build/released/pins
+	PIP_CONSTRAINT=pins $(MAKE) -C build/released VENV=.venv PYTHON=$(PYTHON) .venv/built
 
 # An extra's requirements are installed by name, which spares a second build.
 $(VENV)/has-%: $(VENV)/built

@@ -5,6 +5,7 @@ import os
 import platform
 import statistics
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 # Peers get one thread, as fastfuse does. This must precede the import of NumPy.
@@ -14,6 +15,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
 import pytest  # noqa: E402
 from compare import aligned  # noqa: E402
 from measure import timed  # noqa: E402
+from released import PRELUDE, PYTHON, Released  # noqa: E402
 
 from fastfuse.kernels.machine import simd_path  # noqa: E402
 
@@ -71,7 +73,38 @@ def race(benchmark, record):
     return run
 
 
+@pytest.fixture(scope="session")
+def released_python(pytestconfig):
+    python = pytestconfig.getoption("released").absolute()
+    if not python.exists():
+        pytest.skip("`make released` builds the release to race")
+    return python
+
+
+@pytest.fixture(scope="session")
+def released(released_python):
+    """`partial(released.run, statement)` is a peer for `race`."""
+    interpreter = Released(released_python)
+    yield interpreter
+    interpreter.close()
+
+
+@pytest.fixture
+def race_released(race, released):
+    """Race one statement here and in the last release, after `setup` in both."""
+
+    def run(statement, setup="", target=None, **options):
+        names = {}
+        exec(PRELUDE + setup, names)
+        released.run(setup)
+        ours = partial(exec, compile(statement, "<ours>", "exec"), names)
+        race((ours, 1), {"the release": (partial(released.run, statement), 1)}, target, **options)
+
+    return run
+
+
 def pytest_addoption(parser):
+    parser.addoption("--released", type=Path, default=PYTHON, help="the last release's Python")
     parser.addoption("--save", type=Path, help="by default, .benchmarks/DATE.json")
 
 

@@ -6,13 +6,17 @@ import sys
 import time
 
 
+class Seconds(float):
+    """What a function returns if it has timed itself."""
+
+
 def timed(function, repeats=1):
     """The function's result, and the median of its seconds."""
     seconds = []
     for _ in range(repeats):
         start = time.perf_counter()
         result = function()
-        seconds.append(time.perf_counter() - start)
+        seconds.append(result if isinstance(result, Seconds) else time.perf_counter() - start)
     return result, statistics.median(seconds)
 
 
