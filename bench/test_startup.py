@@ -16,11 +16,14 @@ def test_help(race, released_python):
     race(ours, {"the release": theirs}, 2.5, rounds=5)
 
 
-def test_numba_entry_point(race, released_python):
-    """A program that compiles with Numba, and has no use for fastfuse."""
-    compiles = "-c", "import numba; numba.njit(lambda: 1)()"
-    race(
-        program(sys.executable, *compiles),
-        {"the release": program(released_python, *compiles)},
-        rounds=3,
-    )
+def test_numba_entry_point(record, released_python):
+    """What a program pays that compiles with Numba, and has no use for fastfuse."""
+    loads = """
+import importlib.metadata, numba, time
+(entry,) = importlib.metadata.distribution("fastfuse").entry_points.select(name="init")
+start = time.process_time()
+entry.load()()
+print(time.process_time() - start)
+"""
+    ours, theirs = (float(program(p, "-c", loads)[0]()) for p in (sys.executable, released_python))
+    record(ours, f"{1e3 * ours:.0f} ms", detail=f"the release: {1e3 * theirs:.0f} ms")

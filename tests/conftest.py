@@ -1,8 +1,6 @@
 import json
-import signal
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -53,26 +51,32 @@ def in_background():
 
 @pytest.fixture
 def interrupt():
-    """Run a long statement in a new process, and check that Ctrl-C ends it within a second."""
+    """Repeat a long statement in a new process, and check that Ctrl-C ends it promptly.
+
+    The clock is the process's own CPU time, and its unit is what importing the package took, so
+    neither a slow nor a busy machine matters.
+    """
 
     def run(statement):
         program = f"""
-import signal, fastfuse as ff
+import os, signal, threading, time, fastfuse as ff
+from fastfuse import *
+
+def press_ctrl_c(unit):
+    for units, number in ((1.5, signal.SIGINT), (4, signal.SIGKILL)):
+        while time.process_time() < units * unit:
+            time.sleep(0.01)
+        os.kill(os.getpid(), number)
+
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
-    print(flush=True)
-    {statement}
+    threading.Thread(target=press_ctrl_c, args=[time.process_time()], daemon=True).start()
+    while True:
+        {statement}
 except KeyboardInterrupt:
-    print("stopped", flush=True)
+    print("stopped")
 """
-        with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as child:
-            try:
-                child.stdout.readline()
-                time.sleep(0.5)
-                child.send_signal(signal.SIGINT)
-                assert child.communicate(timeout=1)[0] == b"stopped\n"
-            finally:
-                child.kill()
+        assert subprocess.check_output([sys.executable, "-c", program]) == b"stopped\n"
 
     return run
 

@@ -1,6 +1,8 @@
 import itertools
 import math
 import pickle
+import sys
+import threading
 import time
 
 import naive
@@ -166,7 +168,7 @@ def test_units_do_not_matter(bits):
 @pytest.mark.parametrize("rule", ["optimal", "equal", "linear-weighted"])
 def test_a_range_that_drowns_the_energies_still_ends(rule, bits):
     net = NETWORKS["a"].replace(noise_var=1e-13)
-    result = ff.allocate(net, 10, rule=rule, bits=bits, time_limit=20)
+    result = ff.allocate(net, 10, rule=rule, bits=bits)
     check(result, net, 10)
     assert result.model_pd == pytest.approx(0.1)
 
@@ -225,18 +227,32 @@ def test_a_gap_of_zero_is_not_called_optimal(bits):
     assert 0 < result.beta - result.beta_bound < 1e-10
 
 
-def test_the_search_releases_the_gil(in_background):
-    net = hard_network(200)
-    done = in_background(ff.allocate, net, 77, bits="integer", gap=1e-9, time_limit=0.5)
-    ticks = 0
-    while not done.done():
+def test_the_search_releases_the_gil(in_background, monkeypatch):
+    """With no switch by the clock, this thread runs meanwhile only if the search lets it."""
+    searching, seen, native = [], threading.Event(), problem.search
+
+    def search(*arguments):
+        searching.append(True)
+        for _ in range(500):
+            found = native(*arguments)
+            if seen.is_set():
+                break
+        searching.clear()
+        return found
+
+    monkeypatch.setattr(problem, "search", search)
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e3)
+    done = in_background(ff.allocate, hard_network(200), 77, bits="integer", gap=0, time_limit=0.05)
+    while not (searching or done.done()):
         time.sleep(0.001)
-        ticks += 1
+    sys.setswitchinterval(interval)
+    assert searching
+    seen.set()
     assert done.result().status == "time_limit"
-    assert ticks > 50
 
 
-def test_ctrl_c_stops_within_a_second(interrupt):
+def test_ctrl_c_stops_it_promptly(interrupt):
     interrupt("ff.allocate(ff.Network.random(50_000, rng=1), 50_000, gap=0)")
 
 

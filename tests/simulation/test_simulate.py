@@ -199,5 +199,5 @@ def test_calls_from_threads_and_after_fork():
 
 
 @pytest.mark.parametrize("options", ["trials=1e13", "method='waveform'"])
-def test_ctrl_c_stops_within_a_second(interrupt, options):
+def test_ctrl_c_stops_it_promptly(interrupt, options):
     interrupt(f"ff.simulate(ff.Network.random(100, samples=10**8), {options})")
