@@ -1,9 +1,10 @@
 """The flags of a long run: trials and seed, a scheduler, a checkpoint, a shard."""
 
+import logging
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,6 +19,7 @@ from fastfuse.runs.study import DEFAULT_TRIALS, Outcome, Settings, Study
 
 _PANEL = "Clusters"
 _MAX_SHARDS = 10**6
+_CLOSE_SECONDS = 2
 
 Trials = Annotated[float | None, Option(help="Per hypothesis. By default, 1e6.")]
 Seed = Annotated[int | None, Option(help="Repeats a run. By default, a fresh one.")]
@@ -44,15 +46,19 @@ def _client(address: str | None) -> Iterator[Any]:
     need("distributed", "cluster", "--scheduler")
     import distributed
 
+    # Dask logs a traceback for each thing that fails with its connection.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     connect: Any = distributed.Client
     try:
         client = connect(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        if not client.nthreads():
-            print("The scheduler has no workers yet; waiting for one.", file=sys.stderr)
+    try:
         yield client
+    finally:
+        with suppress(OSError):  # it may be trying to reach a scheduler that is gone
+            client.close(timeout=_CLOSE_SECONDS)
 
 
 class LongRun:
@@ -101,7 +107,10 @@ class LongRun:
     def run(self, plan: Callable[[Settings], Study]) -> list[Outcome] | None:
         """The outcomes, or None for a shard, which only writes its part."""
         with _client(self.scheduler) as client:
-            outcomes = plan(replace(self.settings, executor=client)).run()
+            study = plan(replace(self.settings, executor=client))
+            if self.part and self.part != self.settings.checkpoint:
+                study.check_replaces(self.part)
+            outcomes = study.run()
         if self.part is None:
             return outcomes
         if self.settings.checkpoint and self.settings.checkpoint != self.part:

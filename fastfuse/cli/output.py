@@ -1,16 +1,14 @@
 """Where a command's result goes: a table or JSON on stdout, a file, a picture."""
 
 import importlib.util
+import operator
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from rich.cells import cell_len
 
 from fastfuse.io.files import check_target
 from fastfuse.io.results import PICTURES, SUFFIXES, Row, to_json, write_rows
@@ -21,6 +19,8 @@ Columns = dict[str, Callable[[Row], str]]
 
 def printable(text: str) -> str:
     """Text from a user's file, without the control characters that a terminal would obey."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
@@ -31,16 +31,16 @@ def cell(key: str, style: str = ".4g") -> Callable[[Row], str]:
 
 def print_table(title: str, columns: Columns, rows: list[Row], notes: Sequence[str] = ()) -> None:
     """Print rows in full, also where the terminal is narrower than they are."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for index, name in enumerate(columns):
-        table.add_column(name, justify="right" if index else "left", no_wrap=True)
-    for row in rows:
-        table.add_row(*(Text(printable(show(row))) for show in columns.values()))
-    console = Console(highlight=False, markup=False, emoji=False, width=10_000)
-    console.print(printable(title))
-    console.print(table)
-    for note in notes:
-        console.print(printable(note))
+    lines = [list(columns), *([printable(show(row)) for show in columns.values()] for row in rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+
+    def aligned(cells: list[str]) -> str:
+        gaps = [" " * (width - cell_len(text)) for text, width in zip(cells, widths, strict=True)]
+        return " " + "  ".join([cells[0] + gaps[0], *map(operator.add, gaps[1:], cells[1:])])
+
+    header, *body = map(aligned, lines)
+    rule = " " + "─" * (cell_len(header) - 1)
+    print(printable(title), "", header, rule, *body, "", *map(printable, notes), sep="\n")
 
 
 def need(package: str, extra: str, purpose: str) -> None:

@@ -18,7 +18,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
     """The whole of a file, unless it is longer than `limit`."""
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            # `read` reserves as much memory as it is asked for. A pipe has no size.
+            data = file.read(min(os.fstat(file.fileno()).st_size or limit, limit) + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     if len(data) > limit:

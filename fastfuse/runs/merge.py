@@ -1,18 +1,21 @@
 """Adds up the parts of a sharded run."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from fastfuse.model.checks import InputError
-from fastfuse.model.performance import Performance, Request
+from fastfuse.model.checks import InputError, warn
+from fastfuse.model.performance import Request
 from fastfuse.runs import stored
+from fastfuse.runs.job import place_of
 from fastfuse.runs.stored import Entry, Header, State
-from fastfuse.runs.study import Outcome, own_jobs, share
+from fastfuse.runs.study import Outcome, kept, own_jobs, share
 from fastfuse.simulation.estimate import Tally, estimate
+
+_LISTED = 8
 
 
 def _runs(numbers: list[int]) -> str:
@@ -41,19 +44,27 @@ def _added(total: State | None, part: State, path: Path) -> State:
     return Tally(total.grid, total.counts + part.counts, 0, trials)
 
 
-def _finished(header: Header, entries: list[Entry], path: Path) -> dict[int, State]:
+def _states(header: Header, entries: list[Entry], path: Path) -> Iterator[tuple[int, State]]:
+    """All of a part's work. A checkpoint may have stopped early, and gives what it has."""
     shard, count = header.shard
-    states = {}
     for job in own_jobs(header, len(entries)):
         state = stored.decode(entries[job], path)
-        # A lone checkpoint may have stopped early, by rtol or by a signal; it shows what it has.
-        short = isinstance(state, Tally) and count > 1 and state.end < share(header, shard).stop
-        if state is None or short:
+        short = isinstance(state, Tally) and state.end < share(header, shard).stop
+        if count > 1 and (state is None or short):
             raise InputError(
                 f"{path} is not finished; run shard {shard}/{count} again to resume it"
             )
-        states[job] = state
-    return states
+        if state is not None:
+            yield job, state
+
+
+def _note_waiting(path: Path, waiting: list[Entry], jobs: int) -> None:
+    if len(waiting) == jobs:
+        raise InputError(f"{path} holds no results yet; run its command again to resume it")
+    if waiting:
+        places = "; ".join(place_of(entry["point"]) for entry in waiting[:_LISTED])
+        more = f" and {len(waiting) - _LISTED:,} more" if len(waiting) > _LISTED else ""
+        warn(f"{path} has nothing yet for {places}{more}. Run its command again to resume it")
 
 
 def merge(paths: Sequence[Path]) -> tuple[Header, list[Outcome]]:
@@ -61,7 +72,7 @@ def merge(paths: Sequence[Path]) -> tuple[Header, list[Outcome]]:
     first, jobs = stored.read(paths[0])
     asked = _asked(jobs)
     seen: dict[int, Path] = {}
-    totals: dict[int, State] = {}
+    totals: dict[int, Entry] = {}  # packed, since a sweep has many histograms
     for index, path in enumerate(paths):
         header, entries = stored.read(path) if index else (first, jobs)
         reason = first.difference(header)
@@ -75,17 +86,23 @@ def merge(paths: Sequence[Path]) -> tuple[Header, list[Outcome]]:
         if shard in seen:
             raise InputError(f"{path} is a duplicate: {seen[shard]} is part {shard}/{count} too")
         seen[shard] = path
-        for job, state in _finished(header, entries, path).items():
-            totals[job] = _added(totals.get(job), state, path)
+        for job, state in _states(header, entries, path):
+            if job in totals:
+                totals[job] = stored.encode(_added(stored.decode(totals[job], path), state, path))
+            else:
+                totals[job] = entries[job]
     if missing := [shard for shard in range(first.shard[1]) if shard not in seen]:
         raise InputError(f"of {first.shard[1]} parts, these are missing: {_runs(missing)}")
 
+    _note_waiting(paths[0], [e for job, e in enumerate(jobs) if job not in totals], len(jobs))
+
     outcomes = []
-    for job, entry in enumerate(jobs):
-        request = Request.of(entry["request"].get("pfa"), entry["request"].get("threshold"))
-        if isinstance(state := totals[job], Performance):
-            outcomes.append(Outcome(entry["point"], request, state))
-        else:
-            result = estimate(state, request, first.method, first.seed or 0)
-            outcomes.append(Outcome(entry["point"], request, result, state))
+    for job, total in sorted(totals.items()):
+        point, asked_for = jobs[job]["point"], jobs[job]["request"]
+        request = Request.of(asked_for.get("pfa"), asked_for.get("threshold"))
+        if isinstance(found := stored.decode(total, paths[0]), Tally):
+            result = estimate(found, request, first.method, first.seed or 0)
+            outcomes.append(Outcome(point, request, result, kept(first, found)))
+        elif found:
+            outcomes.append(Outcome(point, request, found))
     return replace(first, shard=[0, 1]), outcomes

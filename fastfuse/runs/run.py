@@ -1,5 +1,6 @@
 """Cuts one job's trials into tasks. How they are cut cannot change the counts."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,6 +12,7 @@ from fastfuse._ext.sampler import MAX_BLOCK
 from fastfuse.runs.job import AnyPlan
 from fastfuse.runs.workers import Task, Workers
 from fastfuse.simulation.estimate import Tally
+from fastfuse.simulation.grid import AnyGrid
 
 
 def next_look(done: int) -> int:
@@ -43,25 +45,36 @@ class Run:
         self.tally = tally
         self.report(tally, self.finished)
 
-    def _take(self, plan: AnyPlan, end: int, counts: NDArray[Any]) -> None:
+    def _take(self, grid: AnyGrid, end: int, counts: NDArray[Any]) -> None:
         if not self.finished:
             total = counts.astype("f8" if counts.dtype.kind == "f" else "i8")
             if self.tally:
                 total += self.tally.counts
-            self._advance(Tally(plan.grid, total, self.trials.start, end))
+            self._advance(Tally(grid, total, self.trials.start, end))
 
-    def tasks(self, plan: AnyPlan, seed: int, workers: Workers) -> Iterator[Task]:
-        """Ranges of whole blocks. They shrink towards the end, so that workers finish together."""
+    def _end(self, plan: AnyPlan, workers: Workers, start: int, others: tuple[int, int]) -> int:
+        before, after = others
+        left = self.trials.stop - start + after * len(self.trials)
+        whole = (before + 1 + after) * len(self.trials)
+        if self.enough:  # the trials are only a cap, so expect as many again as so far
+            left = whole = min(left, start * (1 + after))
+        draws = workers.task_size(left * plan.draws, whole * plan.draws, math.prod(plan.grid.shape))
+        blocks = math.ceil(draws / (plan.draws * plan.block))
+        end = min((start // plan.block + blocks) * plan.block, self.trials.stop)
+        return min(end, next_look(start)) if self.enough else end
+
+    def tasks(
+        self, plan: AnyPlan, seed: int, workers: Workers, others: tuple[int, int]
+    ) -> Iterator[Task]:
+        """Ranges of whole blocks. `others` are the numbers of jobs before and after this one."""
         start = self.trials.start
         if self.tally:  # its grid may differ by rounding from the one that this machine plans
             grid: Any = self.tally.grid
             start, plan = self.tally.end, replace(plan, grid=grid)
-        function, arguments = workers.counter(plan, seed)
-        least, most = (draws // plan.draws for draws in workers.task_draws)
+        once = self._end(plan, workers, start, others) == self.trials.stop
+        function, arguments = workers.counter(plan, seed, once)
         while start < self.trials.stop and not self.finished:
-            share = (self.trials.stop - start) // (2 * workers.slots - 1) + plan.block
-            blocks = max(min(max(share, least), most) // plan.block, 1)
-            end = min((start // plan.block + blocks) * plan.block, self.trials.stop)
-            end = min(end, next_look(start)) if self.enough else end
-            yield Task(function, (*arguments, start, end), partial(self._take, plan, end))
+            end = self._end(plan, workers, start, others)
+            take = partial(self._take, plan.grid, end)
+            yield Task(function, (*arguments, start, end), take, lambda: not self.finished)
             start = end

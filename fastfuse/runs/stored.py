@@ -2,12 +2,14 @@
 
 import base64
 import hashlib
+import itertools
 import json
 import math
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -131,16 +133,32 @@ def decode(entry: Entry, path: Path) -> State | None:
         return Tally(grid, counts, entry["start"], entry["end"])
 
 
+def _pieces(body: dict[str, Any], sort_keys: bool) -> Iterator[bytes]:
+    """`json.dumps(body)` a job at a time, since a sweep's file may be much of the memory."""
+    dumps = partial(json.dumps, sort_keys=sort_keys)
+    for place, key in enumerate(sorted(body) if sort_keys else body):
+        yield f"{', ' if place else '{'}{dumps(key)}: ".encode()
+        if key == "jobs" and body[key]:
+            for index, entry in enumerate(body[key]):
+                yield f"{', ' if index else '['}{dumps(entry)}".encode()
+            yield b"]"
+        else:
+            yield dumps(body[key]).encode()
+    yield b"}"
+
+
 def _digest(body: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
+    digest = hashlib.sha256()
+    for piece in _pieces(body, sort_keys=True):
+        digest.update(piece)
+    return digest.hexdigest()
 
 
 def write(path: Path, header: Header, entries: list[Entry]) -> None:
     """Replace `path` in one step."""
-    body = {"format": FORMAT, "version": VERSION, **asdict(header), "jobs": entries}
-    write_atomically(
-        path, json.dumps(body | {"sha256": _digest(body)}).encode() + b"\n", counts=True
-    )
+    body = {"format": FORMAT, "version": VERSION, **vars(header), "jobs": entries}
+    pieces = _pieces(body | {"sha256": _digest(body)}, sort_keys=False)
+    write_atomically(path, itertools.chain(pieces, [b"\n"]), counts=True)
 
 
 def read(path: Path) -> tuple[Header, list[Entry]]:
@@ -149,7 +167,9 @@ def read(path: Path) -> tuple[Header, list[Entry]]:
     if FORMAT.encode() not in data.replace(b"\0", b""):
         raise InputError(f"{path} is not a fastfuse checkpoint or part. It was left as it is")
     with intact(path):
-        body = json.loads(data)
+        text = data.decode(json.detect_encoding(data))
+        del data
+        body = json.loads(text)
         version = checks.whole("version", body["version"], 1, 10**6)
     if version != VERSION:
         raise InputError(

@@ -9,20 +9,22 @@ from pathlib import Path
 from typing import Any
 
 from fastfuse.analysis.exact import DEFAULT_RTOL, warn_if_loose
-from fastfuse.io.files import check_target
+from fastfuse.io.files import check_target, holds_counts
 from fastfuse.io.progress import Progress, reporter
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
 from fastfuse.model.description import plain
 from fastfuse.model.performance import Performance, Request
 from fastfuse.model.seeds import Rng, seed_of
-from fastfuse.runs import stored
+from fastfuse.runs import remote, stored
 from fastfuse.runs.checkpoint import Checkpoint
+from fastfuse.runs.cluster import ClusterError
+from fastfuse.runs.executors import open_workers
 from fastfuse.runs.grid import GridJobs, located
 from fastfuse.runs.job import METHODS, Job, place_of
 from fastfuse.runs.run import Run
 from fastfuse.runs.stored import Entry, Header
-from fastfuse.runs.workers import Task, Workers, open_workers
+from fastfuse.runs.workers import Task, Workers
 from fastfuse.simulation.estimate import (
     Tally,
     estimate,
@@ -34,6 +36,8 @@ from fastfuse.simulation.streams import STREAM_VERSION
 
 DEFAULT_TRIALS = 1_000_000
 MAX_TRIALS = 10**15  # counts stay exact in a double
+
+_BATCH_JOBS, _BATCH_SENSORS = 256, 100_000  # the most in one task of analyses
 
 FilePath = str | os.PathLike[str]
 
@@ -72,6 +76,11 @@ def own_jobs(header: Header, jobs: int) -> range:
     """The jobs of the header's shard: every simulation, or its turns of the analyses."""
     shard, count = header.shard
     return range(jobs) if header.trials else range(shard, jobs, count)
+
+
+def kept(header: Header, tally: Tally) -> Tally | None:
+    """The tally for an `Outcome`."""
+    return tally if header.command == "simulate" else None
 
 
 def _open(header: Header, entries: list[Entry], settings: Settings) -> Checkpoint:
@@ -126,9 +135,20 @@ class Study:
         self.header = self._checkpoint.header
         self._outcomes: dict[int, Outcome] = {}
 
+    def check_replaces(self, path: Path) -> None:
+        """Refuse a file that holds work which this study's part would not."""
+        if holds_counts(path):
+            blank = [dict(entry) for entry in self._checkpoint.entries]
+            Checkpoint(path, self.header, blank).resume(*stored.read(path))
+
     def _entry(self, job: Job) -> Entry:
         request = plain(job.request.arguments)
-        return {"key": job.key(self.rtol), "point": job.point, "request": request}
+        entry = {"key": job.key(self.rtol), "point": job.point, "request": request}
+        if callable(job.rule):
+            from fastfuse.simulation.rule_key import rule_key
+
+            entry["code"] = vars(rule_key(job.rule))
+        return entry
 
     def _check(self, job: Job, trials: int | None) -> bool:
         """Whether the job's histogram should be able to hit any Pfa."""
@@ -141,19 +161,36 @@ class Study:
         warn_if_few_trials(job.request, trials)
         return not (statistic.discrete or callable(job.rule)) and self.settings.shard[1] == 1
 
-    def _analysis(self, index: int, advance: Callable[[int], None]) -> Iterator[Task]:
-        job, rtol = self.jobs[index], self.rtol or DEFAULT_RTOL
+    def _analyses(
+        self, own: range, workers: Workers, advance: Callable[[int], None]
+    ) -> Iterator[Task]:
+        """As many to a task as make its cost small, judged by how long the last ones took."""
+        rtol, draws_each = self.rtol or DEFAULT_RTOL, 1e15  # until one is timed, each is a task
 
-        def take(result: Performance) -> None:
+        def keep(index: int, job: Job, result: Performance) -> None:
             self._checkpoint.put(index, result)
             self._outcomes[index] = Outcome(job.point, job.request, result)
             warn_if_loose(rtol, result)
             advance(1)
 
-        if isinstance(found := self._checkpoint.get(index), Performance):
-            take(found)
-        else:
-            yield Task(Job.analyze, (job, rtol), take)
+        def take(jobs: dict[int, Job], answer: tuple[list[Performance], float]) -> None:
+            nonlocal draws_each
+            draws_each = 1e9 * answer[1] / len(jobs)
+            for (index, job), result in zip(jobs.items(), answer[0], strict=True):
+                keep(index, job, result)
+
+        batch: dict[int, Job] = {}
+        for done, index in enumerate(own, 1):
+            job = self.jobs[index]
+            if isinstance(found := self._checkpoint.get(index), Performance):
+                keep(index, job, found)
+            else:
+                batch[index] = job
+            room = min(_BATCH_JOBS, _BATCH_SENSORS / job.net.sensors)
+            size = workers.task_size((len(own) - done + 1) * draws_each, len(own) * draws_each)
+            if batch and (done == len(own) or len(batch) + 1 > min(room, size / draws_each)):
+                yield Task(remote.analyze, ([*batch.values()], rtol), partial(take, batch))
+                batch = {}
 
     def _simulation(
         self, index: int, workers: Workers, advance: Callable[[int], None]
@@ -161,7 +198,7 @@ class Study:
         job, seed, rtol = self.jobs[index], self.header.seed or 0, self.rtol
         trials = share(self.header, self.header.shard[0])
         answer = partial(estimate, request=job.request, method=self.method, seed=seed)
-        reported = trials.start
+        point, request, reported = job.point, job.request, trials.start
 
         def report(tally: Tally, last: bool) -> None:
             nonlocal reported
@@ -170,14 +207,15 @@ class Study:
             advance(done - reported)
             reported = done
             if last:
-                kept = tally if self.header.command == "simulate" else None
-                self._outcomes[index] = Outcome(job.point, job.request, answer(tally), kept)
+                self._outcomes[index] = Outcome(
+                    point, request, answer(tally), kept(self.header, tally)
+                )
 
         found = self._checkpoint.get(index)
         enough = (lambda tally: looseness(answer(tally)) <= rtol) if rtol else None
         run = Run(trials, found if isinstance(found, Tally) else None, enough, report)
         if not run.finished:
-            yield from run.tasks(job.plan(), seed, workers)
+            yield from run.tasks(job.plan(), seed, workers, (index, len(self.jobs) - index - 1))
 
     def run(self) -> list[Outcome]:
         """The shard's outcomes: its part of every simulation, or its turns of the analyses."""
@@ -189,15 +227,18 @@ class Study:
             reporter(settings.progress, total, self.header.command) as advance,
             self._checkpoint.saving(),
         ):
-            workers.run(
-                task
-                for i in own
-                for task in (
-                    self._simulation(i, workers, advance)
-                    if self.simulated
-                    else self._analysis(i, advance)
+            simulations = (task for i in own for task in self._simulation(i, workers, advance))
+            try:
+                workers.run(
+                    simulations if self.simulated else self._analyses(own, workers, advance)
                 )
-            )
+            except ClusterError as error:
+                path = self._checkpoint.path
+                raise ClusterError(
+                    f"{error}. The work so far is in {path}; run again to resume it"
+                    if path
+                    else f"{error}. The work so far is lost; a checkpoint would have kept it"
+                ) from None
         for index in own:
             self._review(index)
         return [self._outcomes[index] for index in own]

@@ -3,18 +3,18 @@
 import errno
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
 from naive import NETWORKS
 
 import fastfuse as ff
-from fastfuse.runs import stored, study
+from fastfuse.runs import checkpoint, stored, study
 
 NET = NETWORKS["b"]
 SAMPLES = Path(__file__).parents[1] / "stored"
@@ -25,8 +25,8 @@ def file(tmp_path):
     return tmp_path / "run.json"
 
 
-def run(checkpoint=None, net=NET, **options):
-    return ff.simulate(net, checkpoint=checkpoint, **{"trials": 100_001, "rng": 1} | options)
+def run(file=None, net=NET, **options):
+    return ff.simulate(net, checkpoint=file, **{"trials": 100_001, "rng": 1} | options)
 
 
 @pytest.mark.parametrize(
@@ -64,15 +64,15 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 module.SAVE_SECONDS, module._COST = {0 if stop == signal.SIGKILL else 1e6}, 1e9
 def pause(done, total):
     print(done, flush=True)
-    time.sleep(60)
+    while True:
+        time.sleep(0.01)
 ff.simulate(ff.Network(1, 1), trials=4e7, rng=1, checkpoint={str(file)!r}, progress=pause)
 """
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([sys.executable, "-c", program], **streams) as child:
         done = int(child.stdout.readline())
-        time.sleep(0.1)
         child.send_signal(stop)
-        assert child.wait(10) == -stop
+        assert child.wait() == -stop
     assert 0 < json.loads(file.read_text())["jobs"][0]["end"] == done < 4e7
     assert run(file, ff.Network(1, 1), trials=4e7) == run(None, ff.Network(1, 1), trials=4e7)
 
@@ -123,6 +123,82 @@ def test_a_full_disk_destroys_nothing(file, monkeypatch):
     with pytest.raises(OSError, match=r"cannot write .*run.json: No space left"):
         run(file, trials=1e6)
     assert [path.read_bytes() for path in file.parent.iterdir()] == [before]
+
+
+def test_a_disk_that_fills_in_mid_run_costs_no_result(cli, example, file, monkeypatch):
+    def fills(descriptor):
+        if file.exists():
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "fsync", fills)
+    monkeypatch.setattr(checkpoint, "SAVE_SECONDS", 0)
+    monkeypatch.setattr(checkpoint, "_COST", 1e99)
+    with pytest.warns(ff.FastfuseWarning, match="No space left.*keeps its last save") as caught:
+        assert run(file, trials=1e6) == run(trials=1e6)
+    assert len(caught) == 2
+    file.unlink()
+    part = cli("simulate", example, "--seed", 1, "--shard", "0/99", "--out", file, code=1)
+    assert "error: cannot write" in part.stderr
+
+
+def test_a_sweep_that_would_outgrow_its_file_stops_early(file, monkeypatch):
+    monkeypatch.setattr(stored, "MAX_BYTES", 2**21)
+    with pytest.raises(ff.InputError, match="split the grid"):
+        ff.sweep(NET, samples=range(1, 999), trials=1e4, checkpoint=file)
+    assert 0 < sum("counts" in entry for entry in stored.read(file)[1]) < 40
+
+
+def counting(level):
+    return lambda reports: (reports > level).sum()
+
+
+RARE = {"net": ff.Network(0.1, 0.1, sensors=4), "threshold": 0.5, "trials": 1e5}
+
+
+def test_rules_that_differ_only_on_rare_trials_do_not_share_counts(file):
+    first, rule = run(file, rule=counting(5), **RARE), counting(5)
+    assert run(file, rule=rule, **RARE) == first
+    with pytest.raises(ff.InputError, match="another rule: the code of '<lambda>'"):
+        run(file, rule=counting(6), **RARE)
+
+    header, (entry,) = stored.read(file)
+    stored.write(file, header, [entry | {"code": {"python": "cpython-39", "digest": "other"}}])
+    with pytest.warns(ff.FastfuseWarning, match="cannot be verified.*another Python"):
+        assert run(file, rule=rule, **RARE) == first
+
+
+def test_a_released_checkpoint_of_a_function_resumes_with_a_warning(file):
+    shutil.copy(SAMPLES / "v1-function.part", file)
+    options, seen = RARE | {"rule": counting(2), "trials": 2e4}, []
+    for _ in range(2):
+        with pytest.warns(ff.FastfuseWarning, match="cannot be verified"):
+            resumed = run(file, progress=lambda done, total: seen.append(done), **options)
+    assert seen[0] == 10_000
+    assert resumed == run(**options)
+
+
+@pytest.mark.parametrize("command", ["simulate", "sweep --method exact --sensors 2"])
+def test_merge_shows_what_an_interrupted_checkpoint_has(cli, example, file, command):
+    flags = "--rule", "linear,equal,lrt", "--trials", 1e4, "--checkpoint", file, "--json"
+    whole = cli(*command.split(), example, *flags).data
+    header, entries = stored.read(file)
+    blank = [{key: entry[key] for key in ("key", "point", "request")} for entry in entries]
+    stored.write(file, header, [*entries[:2], blank[2]])
+    shown = cli("merge", file, "--json")
+    assert shown.data["rows"] == whole["rows"][:2]
+    assert re.search("nothing yet for .*rule=lrt", shown.stderr)
+    stored.write(file, header, blank)
+    assert "holds no results yet" in cli("merge", file, code=2).stderr
+
+
+def test_a_part_does_not_replace_another(cli, example, file, tmp_path):
+    command = "simulate", example, "--rule", "linear", "--trials", 1e4, "--seed", 1, "--out", file
+    for _ in range(2):
+        cli(*command, "--shard", "0/2", "--checkpoint", tmp_path / "first")
+    before = file.read_bytes()
+    refused = cli(*command, "--shard", "1/2", "--checkpoint", tmp_path / "second", code=2)
+    assert "another shard" in refused.stderr
+    assert file.read_bytes() == before
 
 
 @pytest.fixture

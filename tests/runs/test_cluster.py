@@ -1,7 +1,11 @@
 """Executors, with a real Dask scheduler and workers on loopback."""
 
+import logging
 import multiprocessing
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+import subprocess
+import sys
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,9 +13,14 @@ from distributed import Client, LocalCluster
 from naive import NETWORKS
 
 import fastfuse as ff
+from fastfuse.runs import cluster as on_dask
+from fastfuse.runs import remote
+from fastfuse.runs.run import Run
 from fastfuse.runs.workers import Workers
 
 NET = NETWORKS["b"]
+LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 100}
+LOCAL["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 RUNS = [
     {"pfa": [0.1, 0.01], "quantizer": ff.UniformQuantizer(3, 2), "trials": 3_000_001},
     {"method": "importance", "pfa": 1e-9, "trials": 200_001},
@@ -22,10 +31,8 @@ RUNS = [
 
 @pytest.fixture(scope="module")
 def client():
-    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 100}
-    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -48,9 +55,9 @@ def test_every_executor_gives_the_counts_of_one_thread(request, kind, options):
 @pytest.mark.parametrize("method", ["auto", "exact"])
 def test_a_sweep_on_dask(client, method):
     options = {"samples": [5, 10], "rule": ["linear", "lrt"], "rng": 1, "trials": 1e5}
-    remote, local = (ff.sweep(NET, executor=e, method=method, **options) for e in (client, None))
+    there, local = (ff.sweep(NET, executor=e, method=method, **options) for e in (client, None))
     # Counts are identical. An analysis adds floats, in an order that a worker's BLAS may change.
-    np.testing.assert_allclose(remote["pd"], local["pd"], rtol=0 if method == "auto" else 1e-12)
+    np.testing.assert_allclose(there["pd"], local["pd"], rtol=0 if method == "auto" else 1e-12)
 
 
 def test_the_command_takes_a_scheduler(cli, example, client):
@@ -59,8 +66,142 @@ def test_the_command_takes_a_scheduler(cli, example, client):
     assert "no Dask scheduler" in cli(*command, "--scheduler", "smoke://127.0.0.1:1", code=2).stderr
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("sys.modules[name] = types.SimpleNamespace(RELEASE='fastfuse 0.0')", "has fastfuse 0.0;"),
+        ("del sys.modules[name]; sys.modules['fastfuse.runs'].__path__ = []", "has another"),
+        (
+            "[sys.modules.pop(n) for n in [*sys.modules] if n.startswith('fastfuse')]\n"
+            "sys.meta_path[:] = []",
+            "has no fastfuse;",
+        ),
+    ],
+    ids=["version", "older", "none"],
+)
+def test_a_worker_without_our_fastfuse_is_named_before_it_gets_a_task(client, change, message):
+    address = min(client.nthreads())
+    keep = f"""
+import sys, types, {remote.__name__}, fastfuse.runs as runs
+name, sys.kept = "{remote.__name__}", (dict(sys.modules), [*sys.meta_path], runs, runs.__path__)
+"""
+    restore = "import sys; m, sys.meta_path[:], r, r.__path__ = sys.kept; sys.modules.update(m)"
+    client.run(exec, keep + change, {}, workers=[address])
+    try:
+        with pytest.raises(ff.InputError, match=f"worker at {address} {message}"):
+            ff.simulate(NET, executor=client)
+    finally:
+        client.run(exec, restore, {}, workers=[address])
+
+
+def test_long_tasks_end_with_their_run(client, monkeypatch):
+    def leave(done, total):
+        raise KeyboardInterrupt
+
+    # The first task is short. The others would take days, and the next run would wait for them.
+    sizes = iter([1e6, 1e6])
+    with monkeypatch.context() as patch:
+        patch.setattr(Workers, "task_size", lambda *_: next(sizes, 1e15))
+        with pytest.raises(KeyboardInterrupt):
+            ff.simulate(NET, trials=1e15, executor=client, progress=leave)
+    assert ff.simulate(NET, rng=1, executor=client) == ff.simulate(NET, rng=1)
+
+
+@pytest.fixture
+def on_notice():
+    """Calls a function with each thing that a run says about its cluster."""
+    handler, log = logging.Handler(), logging.getLogger("fastfuse")
+    log.addHandler(handler)
+    yield lambda function: setattr(handler, "emit", lambda record: function(record.getMessage()))
+    log.removeHandler(handler)
+
+
+def test_a_run_says_when_it_has_no_workers_and_goes_on_when_one_comes(monkeypatch, on_notice):
+    monkeypatch.setattr(on_dask, "_LOOK_SECONDS", 0.01)
+    monkeypatch.setattr(Workers, "task_size", lambda *_: 1e6)
+    said, emptied = [], []
+    with (
+        LocalCluster(
+            n_workers=0,
+            threads_per_worker=1,
+            processes=False,
+            protocol="tcp",
+            worker_dashboard_address="127.0.0.1:0",
+            **LOCAL,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+
+        def resize(workers):
+            cluster.scale(workers)
+            cluster.sync(cluster._correct_state)
+
+        on_notice(lambda message: (said.append(message), resize(1)))
+        empty_once = lambda *_: emptied or emptied.append(resize(0))  # noqa: E731
+        result = ff.simulate(NET, rng=1, executor=client, progress=empty_once)
+    assert result == ff.simulate(NET, rng=1)
+    assert ["no workers yet" in said[0], "No Dask worker is left" in said[1]] == [True, True]
+
+
+def test_a_lost_scheduler_is_one_line_that_names_the_checkpoint(example, tmp_path):
+    program = f"""
+import distributed, time
+with distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp", **{LOCAL}) as cluster:
+    print(cluster.scheduler_address, flush=True)
+    time.sleep(1e6)
+"""
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as scheduler:
+        try:
+            address, file = scheduler.stdout.readline().decode().strip(), tmp_path / "run.json"
+            command = [sys.executable, "-m", "fastfuse", "simulate", example]
+            command += ["--scheduler", address, "--checkpoint", file]
+            with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+                assert "no workers yet" in run.stderr.readline()
+                scheduler.kill()
+                message = run.stderr.read()
+        finally:
+            scheduler.kill()
+    assert run.returncode == 1
+    assert message == (
+        f"error: lost the Dask scheduler at {address}. The work so far is in {file}; run again "
+        "to resume it\n"
+    )
+
+
+class Inline:
+    """An executor that runs each task at once."""
+
+    def submit(self, function, *arguments):
+        future = Future()
+        future.set_result(function(*arguments))
+        return future
+
+
+def test_slices_of_a_long_task_add_up(monkeypatch):
+    monkeypatch.setattr(remote, "_SLICE", 1)
+    options = {"trials": 100_001, "rng": 1}
+    assert ff.simulate(NET, executor=Inline(), threads=5000, **options) == ff.simulate(
+        NET, **options
+    )
+
+
+@pytest.mark.parametrize("jobs", [1, 50])
+@pytest.mark.parametrize("threads", [50, 5000])
+def test_whoever_hands_out_ten_minutes_of_work_is_at_most_half_busy(threads, jobs):
+    plan = SimpleNamespace(draws=100, block=1024, grid=SimpleNamespace(shape=(2, 50_000)))
+    workers, trials = Workers(Inline(), threads), int(600e9 * threads / plan.draws / jobs)
+    workers.task_cost = on_dask.Dask.task_cost
+    draws = []
+    for job in range(jobs):
+        tasks = Run(range(trials), None, None, None).tasks(plan, 1, workers, (job, jobs - job - 1))
+        draws += [plan.draws * len(range(*task.arguments[-2:])) for task in tasks]
+    assert sum(draws) == jobs * trials * plan.draws
+    assert len(draws) * workers.task_cost < 300e9
+    assert max(draws) < 600e9 / 5
+
+
 def test_a_worker_killed_in_mid_run_changes_nothing(client, monkeypatch):
-    monkeypatch.setattr(Workers, "task_draws", (1 << 24, 1 << 24))
+    monkeypatch.setattr(Workers, "task_size", lambda *_: 1 << 24)
     victim, killed = client.cluster.workers[0].process.process._process, []
 
     def kill_once(done, total):
@@ -73,7 +214,7 @@ def test_a_worker_killed_in_mid_run_changes_nothing(client, monkeypatch):
 
 
 def test_only_a_few_tasks_are_in_flight(monkeypatch):
-    monkeypatch.setattr(Workers, "task_draws", (1 << 16, 1 << 16))
+    monkeypatch.setattr(Workers, "task_size", lambda *_: 1 << 16)
     submitted, waiting = [], []
 
     class Counting(ThreadPoolExecutor):
