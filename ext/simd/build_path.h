@@ -19,6 +19,7 @@ FF_PRAGMA(GCC target(FF_TARGET))
 
 #include "vector.h"
 
+#include "../exact/waves.h"
 #include "../kernels/bytes.h"
 #include "../kernels/quantize.h"
 #include "../kernels/sums.h"
@@ -29,8 +30,8 @@ FF_PRAGMA(GCC target(FF_TARGET))
 #pragma clang attribute pop
 #endif
 
-#define FF_DEFINE(name)                                                          \
-    const ff_path ff_path_##name = {#name,    sum_rows,   sum_columns, sum_bytes, \
-                                    quantize, fill_words, draw_block,  count_values}
+#define FF_DEFINE(name)                                                                       \
+    const ff_path ff_path_##name = {#name,      sum_rows,   sum_columns,  sum_bytes, quantize, \
+                                    fill_words, draw_block, count_values, multiply_waves}
 #define FF_DEFINE_EXPANDED(name) FF_DEFINE(name)
 FF_DEFINE_EXPANDED(FF_NAME);

@@ -16,6 +16,8 @@ typedef struct {
     int (*draw_block)(const ff_law *law, ff_stream *stream, const volatile int *stop, double *sums);
     void (*count_values)(const ff_grid *grid, const double *values, size_t from, size_t to,
                          int64_t *counts);
+    void (*multiply_waves)(const double *phases, const double *masses, size_t count, int64_t copies,
+                           size_t frequencies, double *room, double *product);
 } ff_path;
 
 /* The paths that this CPU can run, fastest first; NULL past the last. */

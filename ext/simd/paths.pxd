@@ -84,6 +84,9 @@ cdef extern from "simd/path.h" nogil:
         void (*count_values)(
             const ff_grid *, const double *, size_t, size_t, int64_t *
         ) noexcept nogil
+        void (*multiply_waves)(
+            const double *, const double *, size_t, int64_t, size_t, double *, double *
+        ) noexcept nogil
 
     const ff_path *ff_runnable_path(int index)
 
