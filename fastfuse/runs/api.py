@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from fastfuse.io.progress import Progress
 from fastfuse.model import checks
 from fastfuse.model.description import describe
-from fastfuse.model.network import Network, check_network
+from fastfuse.model.network import Network, check_assumed
 from fastfuse.model.performance import Performance, Request
 from fastfuse.model.quantizers import Quantizer, Reporting
 from fastfuse.model.seeds import Rng
@@ -23,12 +23,13 @@ def compare(
     request: Request,
     method: str,
     settings: Settings,
+    assumed: Network | None = None,
 ) -> Study:
     """A simulation of each rule."""
-    check_network(net)
+    check_assumed(net, assumed)
     Reporting.of(quantizer, net.sensors)
     checks.choice("method", method, METHODS)
-    jobs = [Job(net, r, quantizer, request, method, {"rule": rule_name(r)}) for r in rules]
+    jobs = [Job(net, r, quantizer, request, method, {"rule": rule_name(r)}, assumed) for r in rules]
     return Study("simulate", describe(net, quantizer), jobs, settings)
 
 
@@ -47,13 +48,15 @@ def simulate(
     *,
     threshold: ArrayLike | None = None,
     rtol: float | None = None,
+    assumed: Network | None = None,
+    randomize: bool = False,
 ) -> Performance:
     """Measure a detector's true performance by Monte Carlo.
 
     Args:
         net: The sensors, with their SNR.
-        rule: A fusion rule's name, or a function from one trial's reports to S, which Numba
-            compiles. A censored sensor's report is 0.
+        rule: A fusion rule's name, a vote, or a function from one trial's reports to S, which
+            Numba compiles. A censored or lost report is 0.
         quantizer: How energies are reported; None for exactly.
         pfa: The false-alarm rate to aim for, 0.1 by default. An array gives a whole ROC.
         trials: Trials under each hypothesis.
@@ -68,7 +71,11 @@ def simulate(
         threshold: One or more thresholds, in place of `pfa`.
         rtol: Stop once the intervals of pfa and pd reach no further than this share of their
             rate to either side. `trials` is then the cap.
+        assumed: The network as its designer believes it to be. The rule's terms and the threshold
+            for `pfa` come from it, and the rates are those of `net`.
+        randomize: Meet `pfa` exactly with a discrete S, by deciding at random on a tie.
     """
     settings = Settings(trials, rng, rtol, threads, executor, checkpoint, progress)
-    study = compare(net, [rule], quantizer, Request.of(pfa, threshold), method, settings)
+    request = Request.of(pfa, threshold, randomize)
+    study = compare(net, [rule], quantizer, request, method, settings, assumed)
     return study.run()[0].performance

@@ -99,7 +99,9 @@ def merge(paths: Sequence[Path]) -> tuple[Header, list[Outcome]]:
     outcomes = []
     for job, total in sorted(totals.items()):
         point, asked_for = jobs[job]["point"], jobs[job]["request"]
-        request = Request.of(asked_for.get("pfa"), asked_for.get("threshold"))
+        request = Request.of(
+            asked_for.get("pfa"), asked_for.get("threshold"), asked_for.get("randomize", False)
+        )
         if isinstance(found := stored.decode(total, paths[0]), Tally):
             result = estimate(found, request, first.method, first.seed or 0)
             outcomes.append(Outcome(point, request, result, kept(first, found)))

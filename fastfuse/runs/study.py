@@ -14,6 +14,7 @@ from fastfuse.io.progress import Progress, reporter
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
 from fastfuse.model.description import plain
+from fastfuse.model.network import warn_of_the_papers_model
 from fastfuse.model.performance import Performance, Request
 from fastfuse.model.seeds import Rng, seed_of
 from fastfuse.runs import remote, stored
@@ -120,6 +121,8 @@ class Study:
             if settings.shard[1] > 1 and (settings.rng is None or self.rtol):
                 raise InputError("a shard needs a seed, the same for all, and cannot stop by rtol")
         self._saturated = False
+        if self.method == "gaussian":
+            warn_of_the_papers_model(jobs[0].net, "the Gaussian analysis")
         self._smooth: list[bool] = []
         entries = []
         # A function is told only of the run itself, whose total is another.
@@ -143,6 +146,8 @@ class Study:
 
     def _entry(self, job: Job) -> Entry:
         request = plain(job.request.arguments)
+        if job.request.randomize:
+            request["randomize"] = True
         entry = {"key": job.key(self.rtol), "point": job.point, "request": request}
         if callable(job.rule):
             from fastfuse.simulation.rule_key import rule_key
