@@ -20,8 +20,10 @@ if TYPE_CHECKING:
     from fastfuse.analysis.inverse import Requirement as Requirement
     from fastfuse.analysis.inverse import least_samples as least_samples
     from fastfuse.analysis.inverse import least_snr as least_snr
+    from fastfuse.detection.api import detect as detect
     from fastfuse.detection.calibration import calibrate as calibrate
     from fastfuse.detection.detector import Detector as Detector
+    from fastfuse.detection.result import Detection as Detection
     from fastfuse.io.scenario import Scenario as Scenario
     from fastfuse.io.scenario import load_scenario as load_scenario
     from fastfuse.kernels.api import digitize as digitize

@@ -1,125 +1,195 @@
 """Measures real noise, whose neighbouring samples are not independent.
 
 A window's energy is then close to a gamma variable with fewer degrees of freedom than samples.
+The detector takes fewer still, as many as give that law the tail that the noise may have.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from fastfuse.detection.detector import DEFAULT_PFA, MIN_DEGREES, Detector, firing_level
+from fastfuse.detection import tail
+from fastfuse.detection.channel import SHORTEST_DROPOUT
+from fastfuse.detection.detector import DEFAULT_PFA, MIN_DEGREES, Detector, RealQuantizer
+from fastfuse.detection.quiet import serial_correlation
 from fastfuse.kernels import api as kernels
 from fastfuse.model import checks
-from fastfuse.model.checks import Bools, Floats, InputError
-from fastfuse.model.network import MAX_SAMPLES, Network
-from fastfuse.model.quantizers import UniformQuantizer
+from fastfuse.model.checks import Floats, InputError
+from fastfuse.model.network import MAX_SAMPLES, Network, real_form
+from fastfuse.model.votes import Vote
 
 DEFAULT_RULE = "linear-weighted"
 MIN_WINDOWS = 20
 
-_MIN_FALSE_ALARMS = 5  # that the span should hold, for the threshold to rest on any evidence
-_TAIL_RATES, _BODY_RATES = [0.01, 0.1], [0.5, 0.9]
-_STRETCH = 32  # windows
-_MISFIT, _SIGNIFICANCE = 2.0, 1e-3  # a count this many times off, and too rare to be chance
+_UNLIKE = 0.01  # the chance of calling sensors of one colour different
+_FAR = 0.01  # false alarms expected in the span, below which a measured tail is a guess
+_LASTING, _LOUD = 0.7, 30  # a serial correlation, and a threshold over the median
 
 
-def _fit(energies: Floats) -> tuple[Floats, float]:
-    """Each sensor's mean, and the degrees of freedom that give their pooled energy its variance.
+def _pooled_law(variances: Floats) -> tuple[float, float]:
+    """The variance and skew of the mean of independent gamma variables, each of mean 1."""
+    total = variances.sum()
+    return float(total / variances.size**2), float(2 * (variances**2).sum() / total**1.5)
 
-    Pooling first counts noise that the sensors share.
+
+def _variances(ratios: Floats) -> Floats:
+    """Each sensor's own, unless they differ by chance alone."""
+    own = np.maximum(ratios.var(axis=0, ddof=1), 1 / MAX_SAMPLES)
+    # The logarithm of a gamma sample's variance v has the variance (2 + 2v)/(n − 1).
+    scatter = np.log(own).var() * own.size * (len(ratios) - 1) / (2 + 2 * own.mean())
+    alike = own.size == 1 or special.chdtrc(own.size - 1, scatter) > _UNLIKE
+    return np.full(own.size, own.mean()) if alike else own
+
+
+@dataclass(frozen=True)
+class NoiseLaw:
+    """What is known of the noise's energies.
+
+    Attributes:
+        means, variances: Each sensor's mean, and its variance over the square of that.
+        level: What the sensors' average of energy over mean passes at the rate `pfa`.
+        odd: Whether that is by the measured tail, since no gamma law fits.
     """
-    mean = energies.mean(axis=0)
-    if not mean.all():
-        raise InputError(f"sensor {np.argmin(mean)} has no noise to calibrate on: it is constant")
-    spread = np.var((energies / mean).mean(axis=1), ddof=1) * mean.size
-    return mean, float(min(2 / max(spread, 1e-30), 2 * MAX_SAMPLES))
+
+    means: Floats
+    variances: Floats
+    pfa: float
+    level: float
+    odd: bool = False
+
+    def widened(self) -> tuple[Floats, float]:
+        """The degrees of freedom of gamma laws that pass `level` at the rate `pfa`, and what their
+        means must be multiplied by where no degrees of freedom do that."""
+        variance, skew = _pooled_law(self.variances)
+        widest = 2 / (MIN_DEGREES * self.variances.max())
+        narrowest = min(1 / (MAX_SAMPLES * self.variances.min()), widest)
+        # Near the median, a wider law does not reach higher.
+        factors = np.geomspace(narrowest, widest, 64) if self.pfa <= 0.1 else np.r_[min(widest, 1)]
+        for _ in range(4):
+            levels = tail.skewed_quantile(self.pfa, variance * factors, skew * factors**0.5)
+            index = int(np.argmax(np.minimum(levels, self.level)))
+            factor, reached = factors[index], levels[index]
+            factors = np.geomspace(factors[max(index - 1, 0)], factor, 32)
+        shortfall = self.level / reached
+        degrees = np.clip(2 / (self.variances * factor), MIN_DEGREES, 2 * MAX_SAMPLES)
+        return degrees, float(shortfall if abs(shortfall - 1) > 1e-4 else 1)
+
+    def detector(self, net: Network, rule: str | Vote, quantizer: RealQuantizer) -> Detector:
+        """For this noise, in place of that of `net`."""
+        degrees, shortfall = self.widened()
+        net = net.replace(noise_var=shortfall * self.means / net.samples, noise=None)
+        own = degrees if np.ptp(degrees) else float(degrees[0])
+        return Detector(net, rule, quantizer, self.pfa, degrees=own)
 
 
-def quiet_windows(energies: Floats) -> Bools:
-    """The windows of the stretches that hold no clear signal, if most hold none.
-
-    Clicks that come in every stretch are part of the noise, and stay.
-    """
-    stretch = np.arange(len(energies)) // np.clip(len(energies) // 32, 1, _STRETCH)
-    typical = np.median(energies, axis=0)
-    pooled = (energies / np.where(typical > 0, typical, 1)).mean(axis=1)
-    # The cube root of a gamma variable is nearly normal, and signals leave its lower half alone.
-    roots = np.cbrt(np.bincount(stretch, pooled) / np.bincount(stretch))
-    low, middle = np.quantile(roots, [special.ndtr(-1), 0.5])
-    return np.asarray(roots[stretch] <= middle + 5 * (middle - low))
-
-
-def _misfit(count: int, windows: int, rate: float) -> bool:
-    chance = min(special.bdtr(count, windows, rate), special.bdtrc(count - 1, windows, rate))
-    odds = count / max(windows - count, 0.5) * (1 - rate) / rate
-    return bool(chance < _SIGNIFICANCE and not 1 / _MISFIT <= odds <= _MISFIT)
+def _warn_of_tail(pooled: Floats, level: float, pfa: float, samples: int) -> None:
+    if serial_correlation(pooled) > _LASTING or level > _LOUD * np.median(pooled):
+        checks.warn(
+            "the noise does not fit a gamma law: parts of the quiet span are louder than the rest, "
+            f"and raise the threshold to {level / np.median(pooled):.3g} times its median. Look "
+            "for a signal or a change of gain there"
+        )
+    elif pooled.size * pfa < _FAR:
+        checks.warn(
+            f"the noise does not fit a gamma law, and the quiet span is too short for pfa={pfa:g}: "
+            f"the threshold is extrapolated from the tail of {pooled.size:,} windows. A span of "
+            f"{5 / pfa * samples:.2g} samples would test it"
+        )
 
 
-def _warn_if_unfit(detector: Detector, energies: Floats, rates: list[float]) -> None:
-    """Compare how often the noise passes the threshold, and other levels, with the model."""
-    windows, sensors = energies.shape
-    pooled = (energies / energies.mean(axis=0)).sum(axis=1) * detector.degrees
-    counts = [np.count_nonzero(detector.fuse(energies) > firing_level(detector))]
-    counts += [
-        np.count_nonzero(pooled > x) for x in special.chdtri(detector.degrees * sensors, rates)
-    ]
-    for count, rate in zip(counts, [detector.pfa, *rates], strict=True):
-        if rate and _misfit(int(count), windows, rate):
-            checks.warn(
-                f"the noise does not fit a gamma law: {count:,} of its {windows:,} windows pass a "
-                f"level that {rate * windows:,.1f} should, so do not trust the Pfa. Look for a "
-                "signal, clicks or a change of gain in the quiet span, or raise samples"
-            )
-            return
-
-
-def from_energies(
-    energies: Floats,
-    net: Network,
-    rule: str,
-    quantizer: UniformQuantizer | None,
-    pfa: float,
-) -> Detector:
-    """Calibrate on noise energies [window, sensor]. Their variances replace those of `net`."""
-    pfa, windows = checks.probability("pfa", pfa), len(energies)
+def measure(energies: Floats, pfa: float, samples: int, white: float | None) -> NoiseLaw:
+    """From noise energies [window, sensor]. White noise would have `white` degrees of freedom."""
+    pfa, (windows, sensors) = checks.probability("pfa", pfa), energies.shape
     if windows < MIN_WINDOWS:
         raise InputError(
             f"calibration needs at least {MIN_WINDOWS} quiet windows, "
-            f"{MIN_WINDOWS * net.samples:,} samples; got {windows}"
+            f"{MIN_WINDOWS * samples:,} samples; got {windows}"
         )
-    mean, degrees = _fit(energies)
-    net = net.replace(noise_var=mean / net.samples)
-    detector = Detector(net, rule, quantizer, pfa, degrees=max(degrees, MIN_DEGREES))
-    if extrapolated := windows * pfa < _MIN_FALSE_ALARMS:
-        checks.warn(
-            f"the quiet span is too short for pfa={pfa:g}: the threshold is extrapolated from "
-            f"{windows:,} windows. A span of {_MIN_FALSE_ALARMS / pfa * net.samples:.2g} samples "
-            "would test it"
-        )
-    # Where the span itself tests the threshold, the body of the law does not matter.
-    _warn_if_unfit(detector, energies, _TAIL_RATES + _BODY_RATES * extrapolated)
-    return detector
+    means = energies.mean(axis=0)
+    if not means.all():
+        raise InputError(f"sensor {np.argmin(means)} has no noise to calibrate on: it is constant")
+    if not checks.MIN_SCALE < (power := means / samples).min() <= power.max() < checks.MAX_SCALE:
+        worst = power[np.argmax(np.abs(np.log(power)))]
+        raise InputError(f"the noise has the absurd power {worst:.3g}; check its format and scale")
+    ratios = energies / means
+    variances, pooled = _variances(ratios), ratios.mean(axis=1)
+    # Noise that the sensors share makes the pooled energy vary more than their own variances say.
+    apart, skew = _pooled_law(variances)
+    variance = max(float(pooled.var(ddof=1)), 1e-30)
+    colour = 0.5 if white is None else max(1 - 2 / (variance * sensors * white), 0)
+    level, measured = tail.level(pooled, pfa, skew * (variance / apart) ** 0.5, colour)
+    if measured:
+        _warn_of_tail(pooled, level, pfa, samples)
+    # Dividing by a measured mean raises an energy on average, and pooling does not dilute that.
+    level *= 1 + (1 - 1 / sensors) * variances.mean() / windows
+    return NoiseLaw(means, variances, pfa, level, measured)
+
+
+def _without_zeros(energies: Floats) -> Floats:
+    """The windows beside a dropout hold a part of it."""
+    zero = np.r_[False, (energies == 0).any(axis=1), False]
+    if zero[1:-1].all() or not zero.any():
+        return energies
+    checks.warn(f"{zero.sum():,} of the noise's windows hold only zeros, and are left out")
+    return np.asarray(energies[~(zero[:-2] | zero[1:-1] | zero[2:])])
 
 
 def calibrate(
     noise: ArrayLike,
-    rule: str = DEFAULT_RULE,
-    quantizer: UniformQuantizer | None = None,
+    rule: str | Vote = DEFAULT_RULE,
+    quantizer: RealQuantizer = None,
     pfa: float = DEFAULT_PFA,
     *,
     snr: ArrayLike | None = None,
+    samples: int | None = None,
+    complex_samples: bool | None = None,
 ) -> Detector:
-    """A `Detector` fitted to quiet samples of shape (windows, M, N), with no DC offset in them.
+    """A `Detector` fitted to noise, which holds `pfa` on more of the same.
 
-    It warns when the noise does not fit, or is too short to test `pfa`. Only some rules need `snr`.
+    Args:
+        noise: Samples of shape (windows, M, N), with no DC offset in them. Or their energies, of
+            shape (windows, M) or (windows,): any linear measure of power will do.
+        rule, quantizer, pfa: As for `Detector`.
+        snr: Only some rules need it.
+        samples, complex_samples: What the energies were summed over, if that is known. The
+            detector then takes samples too; `fuse` always takes energies.
     """
-    samples = kernels.numbers("noise", noise, "biufc")
-    if samples.ndim < 3 or 0 in samples.shape[-2:]:
-        raise InputError(f"noise must have shape (windows, M, N); got {samples.shape}")
-    sensors, length = samples.shape[-2:]
-    energies = kernels.energy(samples, out=np.empty(samples.shape[:-1])).reshape(-1, sensors)
+    values = kernels.numbers("noise", noise, "biufc")
+    shapes = "samples of shape (windows, M, N), or energies of shape (windows, M)"
+    if values.ndim == 0 or 0 in values.shape[1:][-2:]:
+        raise InputError(f"noise must be {shapes}; got shape {values.shape}")
+    if values.ndim > 2:
+        found = values.shape[-1], bool(np.iscomplexobj(values))
+        if samples not in (None, found[0]) or complex_samples not in (None, found[1]):
+            raise InputError(f"noise has samples={found[0]} and complex_samples={found[1]}")
+        samples, complex_samples = found
+        energies = kernels.energy(values, out=np.empty(values.shape[:-1]))
+    elif (
+        np.iscomplexobj(values)
+        or np.any(values < 0)
+        or (values.size and np.all(values == values.flat[0]))
+    ):
+        raise InputError(
+            f"noise must be {shapes}. It has shape {values.shape}, but energies are real, vary and "
+            "are not negative; if it is in dB, give 10**(noise / 10)"
+        )
+    else:
+        energies = values.astype(float) if values.ndim == 2 else values.astype(float)[:, None]
+    energies = energies.reshape(-1, energies.shape[-1])
     if not np.isfinite(energies).all():
         window, sensor = np.argwhere(~np.isfinite(energies))[0]
         raise InputError(f"noise has NaN or infinite samples in window {window} of sensor {sensor}")
-    net = Network(1, snr, length, complex_samples=bool(np.iscomplexobj(samples)), sensors=sensors)
-    return from_energies(energies, net, rule, quantizer, pfa)
+    net = Network(
+        1,
+        snr,
+        1 if samples is None else samples,
+        complex_samples=complex_samples or False,
+        sensors=energies.shape[1],
+    )
+    # A few whole numbers can all be zero by chance.
+    if net.samples >= SHORTEST_DROPOUT or np.any(energies % 1):
+        energies = _without_zeros(energies)
+    white = real_form(net)[0] if samples else None
+    return measure(energies, pfa, net.samples, white).detector(net, rule, quantizer)

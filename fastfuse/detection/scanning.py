@@ -1,203 +1,149 @@
 """Runs a detector over recordings, a chunk at a time."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from fastfuse.detection.bursts import Bursts, find_runs
-from fastfuse.detection.calibration import from_energies, quiet_windows
+from fastfuse.detection.bursts import Joiner, Runs, find_runs
 from fastfuse.detection.detector import Detector, firing_level
-from fastfuse.detection.windows import nominal_zero, window_energies
-from fastfuse.io.recording import Recording
+from fastfuse.detection.noise import Noise
+from fastfuse.detection.overview import Overview
+from fastfuse.detection.sensors import Sensors
 from fastfuse.kernels.pool import ordered_map
 from fastfuse.model import checks
-from fastfuse.model.checks import Floats, InputError
-from fastfuse.model.network import Network
-from fastfuse.model.quantizers import UniformQuantizer
+from fastfuse.model.checks import Floats
 
-MAX_WINDOW_BYTES = 1 << 26  # over all sensors
-
-_CHUNK_BYTES, _CHUNK_ENERGIES = 1 << 25, 1 << 19
-# The most energies to calibrate on, in a quiet span and without one, and the most bytes to read.
-_NOISE_ENERGIES, _GUESS_ENERGIES, _GUESS_BYTES = 1 << 21, 1 << 16, 1 << 25
-_PROBES = 64  # places that a long span is sampled at
-_PROBE_SAMPLES = 1 << 13  # for the DC offset
-_BUCKETS = 2000  # of windows, in a plot
+_DRIFT_CHECKS = 1 << 12  # windows of a pipe before the first; each next comes at twice as many
+_GAPS = (
+    "hold NaN or infinite samples; the first is in {}",
+    "hold runs of zeros, from padding or dropouts; the first is in {}",
+)
 
 
-class Sensors:
-    """Recordings side by side, a channel to a sensor, cut into windows."""
+class _Chunk(NamedTuple):
+    """Windows to decide on. Its turn with the tracker comes when `before` is set."""
 
-    def __init__(self, recordings: Sequence[Recording], samples: float, rate: float | None) -> None:
-        self.recordings, first = recordings, recordings[0]
-        self.count = sum(each.channels for each in recordings)
-        self.frame = sum(each.frame for each in recordings)
-        self.samples = checks.whole("samples", samples, 1, MAX_WINDOW_BYTES // self.frame)
-        self.is_complex = first.components == 2
-        rates = {"--rate": None if rate is None else checks.number("rate", rate, 1e-30, 1e30)}
-        for each in recordings:
-            if each.components != first.components:
-                raise InputError(f"of {first.path} and {each.path}, one is real and one complex")
-            rates[str(each.path)] = each.rate
-        known = {name: value for name, value in rates.items() if value}
-        if len(set(known.values())) > 1:
-            listed = ", ".join(f"{name} has {value:.12g}" for name, value in known.items())
-            raise InputError(f"the sample rates differ: {listed}")
-        self.rate = next(iter(known.values()), None)
-        shortest, longest = (pick(recordings, key=lambda r: r.length) for pick in (min, max))
-        self.length = shortest.length
-        if self.length < self.samples:
-            raise InputError(f"{shortest.path} has {self.length:,} samples, less than one window")
-        if longest.length > self.length:
-            checks.warn(
-                f"the lengths differ: {shortest.path} has {self.length:,} samples and "
-                f"{longest.path} {longest.length:,}. Only the first {self.length:,} are read"
-            )
-        self.zeros = [
-            np.full((r.channels, r.components), nominal_zero(r.dtype)) for r in recordings
-        ]
-        self.chunk = max(
-            min(_CHUNK_BYTES // (self.frame * self.samples), _CHUNK_ENERGIES // self.count), 1
-        )
-
-    def remove_dc(self, span: range) -> None:
-        """Take each channel's zero from the median of its means at places all over `span`."""
-        size = max(min(len(span) // _PROBES, _PROBE_SAMPLES, _CHUNK_BYTES // self.frame), 1)
-        places = np.linspace(span.start, span.stop - size, _PROBES).astype(int).tolist()
-        for recording, zero in zip(self.recordings, self.zeros, strict=True):
-            with np.errstate(invalid="ignore", over="ignore"):
-                means = [recording.read(place, size).mean(axis=1, dtype=float) for place in places]
-            usable = np.isfinite(means)
-            zero[:] = np.nanmedian(np.where(usable, means, np.where(usable.any(0), np.nan, 0)), 0)
-
-    def energies(self, start: int, out: Floats) -> Floats:
-        """Fill out[sensor, window], from the sample `start` on, and return it transposed."""
-        rows = iter(out)
-        for recording, zeros in zip(self.recordings, self.zeros, strict=True):
-            for raw, zero in zip(
-                recording.read(start, out.shape[1] * self.samples), zeros, strict=True
-            ):
-                with np.errstate(invalid="ignore", over="ignore"):
-                    window_energies(raw, self.samples, zero, next(rows))
-        return out.T
-
-    def path(self, sensor: int) -> str:
-        """The file that holds a sensor."""
-        return [str(each.path) for each in self.recordings for _ in range(each.channels)][sensor]
-
-    def sampled(self, span: range, most: int) -> Floats:
-        """The energies of `span`, or of about `most` windows from all over it."""
-        windows = len(span) // self.samples
-        size = min(self.chunk, max(most // _PROBES, 1))
-        firsts = range(0, windows, size * max(-(-windows // most), 1))
-        parts = [
-            self.energies(
-                span.start + i * self.samples, np.empty((self.count, min(size, windows - i)))
-            )
-            for i in firsts
-        ]
-        return np.concatenate([np.empty((0, self.count)), *parts])
+    first: int
+    size: int
+    before: threading.Event
+    after: threading.Event
 
 
-def calibrated(
-    sensors: Sensors,
-    span: range | None,
-    net: Network,
-    rule: str,
-    quantizer: UniformQuantizer | None,
-    pfa: float,
-) -> Detector:
-    """Calibrate on a quiet span, or else on the quiet windows of the whole recording."""
-    if span is None:
-        most = min(
-            _GUESS_ENERGIES // sensors.count, _GUESS_BYTES // (sensors.frame * sensors.samples)
-        )
-        energies = sensors.sampled(range(sensors.length), max(most, 256))
-        # Dropouts are no evidence of the noise; the scan reports those that are NaN.
-        energies = energies[np.isfinite(energies).all(axis=1)]
-        energies = energies[quiet_windows(energies)] if len(energies) else energies
-    else:
-        energies = sensors.sampled(span, max(_NOISE_ENERGIES // sensors.count, 256))
-        if (bad := np.argwhere(~np.isfinite(energies))).size:
-            raise InputError(
-                f"{sensors.path(bad[0, 1])} has NaN or infinite samples in the quiet span"
-            )
-    return from_energies(energies, net, rule, quantizer, pfa)
+class _Decided(NamedTuple):
+    """A chunk's inner runs, S at its two ends, and the windows that got no decision."""
+
+    chunk: _Chunk
+    runs: Runs
+    head: Floats
+    tail: Floats
+    skipped: int
+    gaps: dict[str, str]
 
 
-@dataclass
 class Scan:
-    """What a pass over the recordings found.
+    """One pass over the recordings.
 
     Attributes:
-        envelope: The least and the greatest S in each bucket of `bucket` windows, if asked for.
-        skipped: The windows that had NaN or infinite samples.
+        windows, skipped: All of them, and those that got no decision.
     """
 
-    windows: int
-    bursts: Bursts
-    bucket: int
-    envelope: Floats
-    skipped: int = 0
+    def __init__(
+        self, sensors: Sensors, detector: Detector, noise: Noise, joiner: Joiner, trace: bool
+    ) -> None:
+        self._sensors, self._detector, self._noise = sensors, detector, noise
+        self._joiner, self._trace, self._level = joiner, trace, firing_level(detector)
+        self.overview = Overview(sensors.length // sensors.samples, noise.law.means)
+        self.windows = self.skipped = 0
+        self._own = threading.local()
+        self._warned = False
 
+    def _chunks(self) -> Iterator[_Chunk]:
+        sensors, first, before = self._sensors, 0, threading.Event()
+        before.set()
+        while True:
+            start, length = first * sensors.samples, sensors.length
+            if sensors.wait:
+                length = sensors.wait(start, start + sensors.samples)
+            if not (size := min(length // sensors.samples - first, sensors.chunk)):
+                return
+            yield (chunk := _Chunk(first, size, before, threading.Event()))
+            first, before = first + size, chunk.after
 
-def _envelope(statistic: Floats, first: int, bucket: int) -> tuple[slice, Floats]:
-    cuts = np.r_[0, np.arange(bucket - first % bucket, statistic.size, bucket)]
-    extremes = [pick.reduceat(statistic, cuts) for pick in (np.fmin, np.fmax)]
-    return slice(first // bucket, first // bucket + cuts.size), np.array(extremes)
+    def _decide(self, chunk: _Chunk) -> _Decided:
+        sensors, tracker, own = self._sensors, self._noise.tracker, self._own
+        try:
+            if not hasattr(
+                own, "room"
+            ):  # fresh pages for each chunk would cost as much as its work
+                own.room = np.empty((sensors.count + 1, sensors.chunk))
+            energies, statistic = own.room[1:, : chunk.size], own.room[0, : chunk.size]
+            usual = self._noise.usual * (tracker.gains[:, None] if tracker else 1)
+            counts = sensors.energies(chunk.first * sensors.samples, energies, usual)
+            self.overview.add_energies(chunk.first, energies)
+            untracked = self.overview.pooled(energies) if tracker and self._trace else None
+            if tracker:
+                chunk.before.wait()
+                tracker.follow(energies)
+        finally:
+            chunk.after.set()
+        skipped, gaps = 0, {}
+        if counts.any():
+            blank = np.isnan(energies)
+            energies[:, anywhere := blank.any(axis=0)] = np.nan
+            skipped = int(anywhere.sum())
+            for kind in np.flatnonzero(counts.any(axis=0)):
+                sensor = int(np.argmax(counts[:, kind] > 0))
+                sample = (chunk.first + int(np.argmax(blank[sensor]))) * sensors.samples
+                gaps[_GAPS[kind]] = f"{sensors.name(sensor)} near sample {sample:,}"
+        self._detector.fuse(energies.T, out=statistic, threads=1)
+        if self._trace:
+            with np.errstate(invalid="ignore"):
+                gains = None if untracked is None else untracked / self.overview.pooled(energies)
+            self.overview.add_statistic(chunk.first, statistic, gains)
+        runs = find_runs(statistic, self._level, chunk.first, self._joiner.cuts)
+        return _Decided(chunk, runs, statistic[:2].copy(), statistic[-2:].copy(), skipped, gaps)
 
+    def _seam(self, before: Floats, after: Floats) -> Runs:
+        """The runs in the outermost windows of the chunks that meet at `self.windows`."""
+        first = self.windows - before.size
+        return find_runs(np.r_[before, after], self._level, first, self._joiner.cuts)
 
-def scan(
-    sensors: Sensors,
-    detector: Detector,
-    bursts: Bursts,
-    threads: int,
-    envelope: bool,
-    advance: Callable[[int], None],
-) -> Scan:
-    """Decide on every whole window."""
-    windows, level = sensors.length // sensors.samples, firing_level(detector)
-    bucket = -(-windows // _BUCKETS)
-    result = Scan(windows, bursts, bucket, np.full((2, -(-windows // bucket)), np.nan))
-    floats = any(each.dtype.kind == "f" for each in sensors.recordings)
-    own = threading.local()
-
-    def work(first: int) -> tuple[Any, ...]:
-        if not hasattr(own, "room"):  # fresh pages for each chunk would cost as much as its work
-            own.room = np.empty((sensors.count + 1, sensors.chunk))
-        room = own.room[:, : windows - first]
-        energies = sensors.energies(first * sensors.samples, room[1:])
-        bad = np.argwhere(~np.isfinite(energies)) if floats else np.empty((0, 2), int)
-        energies[bad[:, 0]] = np.nan
-        statistic = detector.fuse(energies, out=room[0], threads=1)
-        extremes = _envelope(statistic, first, bucket) if envelope else None
-        return (
-            find_runs(statistic, level, first),
-            extremes,
-            bad + np.array([first, 0]),
-            statistic.size,
-        )
-
-    where = ""
-    chunks: Iterator[tuple[Any, ...]] = ordered_map(work, range(0, windows, sensors.chunk), threads)
-    for runs, extremes, bad, size in chunks:
-        bursts.add(runs)
-        if extremes:
-            seen, (low, high) = result.envelope[:, extremes[0]], extremes[1]
-            seen[:] = np.fmin(seen[0], low), np.fmax(seen[1], high)
-        if bad.size:
-            where = (
-                where or f"{sensors.path(bad[0, 1])} near sample {bad[0, 0] * sensors.samples:,}"
+    def _warn_of_level(self) -> None:
+        tracker, sensors = self._noise.tracker, self._sensors
+        if self._warned:
+            return
+        if tracker and tracker.rises:
+            self._warned = True
+            checks.warn(
+                "a lasting rise that varies as noise does was taken for a new noise level, and a "
+                "burst ends there. If it is a signal, raise track"
             )
-            result.skipped += np.unique(bad[:, 0]).size
-        advance(size)
-    bursts.finish()
-    if where:
-        checks.warn(
-            f"no decision was made on {result.skipped:,} of the windows, which hold NaN or "
-            f"infinite samples; the first is in {where}"
-        )
-    return result
+        elif not tracker and (drift := self.overview.drift(sensors.white * sensors.count)):
+            self._warned = True
+            checks.warn(
+                f"the noise level drifts by {drift:.2g} dB, or a weak signal comes and goes, so no "
+                "fixed threshold holds the Pfa. Follow it with --track"
+            )
+
+    def run(self, threads: int, advance: Callable[[int], None]) -> None:
+        """Decide on every whole window."""
+        live, check = self._sensors.wait is not None, _DRIFT_CHECKS
+        last: Floats = np.array([np.nan])
+        gaps: dict[str, str] = {}
+        for done in ordered_map(self._decide, self._chunks(), 1 if live else threads):
+            seam = self._seam(last, done.head)
+            self.windows += done.chunk.size
+            self.skipped += done.skipped
+            self._joiner.add([seam, done.runs], self.windows - 1)
+            last, gaps = np.r_[last, done.tail][-2:], done.gaps | gaps
+            advance(done.chunk.size)
+            if live and self.windows >= check:
+                check = 2 * self.windows
+                self._warn_of_level()
+        self._joiner.add([self._seam(last, np.array([np.nan]))], np.inf)
+        self._warn_of_level()
+        if gaps:
+            causes = ". Others ".join(kind.format(place) for kind, place in gaps.items())
+            checks.warn(f"no decision was made on {self.skipped:,} of the windows, which {causes}")

@@ -1,171 +1,194 @@
-"""SigMF recordings in, and SigMF annotations out. The `sigmf` package is an extra."""
+"""Reads SigMF recordings, collections and archives. No checksum is read."""
 
-import heapq
+import itertools
 import json
+import lzma
 import re
 import tarfile
-import warnings
-from collections.abc import Iterable
-from pathlib import Path
+import zipfile
+import zlib
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
 
-from fastfuse.io.files import write_atomically
-from fastfuse.io.recording import Recording, file_size, whole_samples
-from fastfuse.io.results import Row, json_text
-from fastfuse.io.text import MAX_BYTES, read_text
+from fastfuse.io.archives import Archive
+from fastfuse.io.recording import Description, Recording, file_size, mapped, whole_samples
+from fastfuse.io.text import read_text
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
 
-_DATATYPE = re.compile(r"[rc](f(32|64)|[iu](16|32))(_le|_be)?|[rc][iu]8(_le|_be)?")
-_SPECIFICATION = "1.2.0"
+META, DATA, _COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+SUFFIXES = [suffix[1:] for suffix in (META, DATA, _COLLECTION, *_ARCHIVES)]
+DATATYPE = re.compile(r"([rc])(f32|f64|[iu](?:8|16|32))(_le|_be)?")
+
+# These only describe a recording, so its samples can be read without them.
+_HARMLESS_EXTENSIONS = {"antenna", "capture_details", "signal", "spatial", "traceability"}
 _MOST = 2**62
+_CLOCK_ERROR, _CLOCK_JITTER = 1e-4, 1e-6  # of the sample rate, and in seconds
+
+Json = dict[str, Any]
 
 
-def _in_archive(path: Path) -> tuple[dict[str, Any], Path, int, int]:
-    """Some versions of the package would read the whole dataset into memory."""
-    file_size(path)
-    with tarfile.open(path, "r:") as archive:
-        metas, datasets = (
-            [m for m in archive if m.isfile() and not m.issparse() and m.name.endswith(suffix)]
-            for suffix in (".sigmf-meta", ".sigmf-data")
-        )
-        if (len(metas), len(datasets)) != (1, 1) or metas[0].size > MAX_BYTES:
-            raise InputError("the archive must hold one recording; unpack it, and name the files")
-        text = archive.extractfile(metas[0])
-        return (
-            json.loads(text.read() if text else ""),
-            path,
-            datasets[0].offset_data,
-            datasets[0].size,
-        )
+def _count(fields: Json, key: str, default: int = 0) -> int:
+    return checks.whole(key, fields.get(key, default), 0, _MOST)
 
 
-def _locate(path: Path) -> tuple[dict[str, Any], Path, int, int, tuple[Path, ...]]:
-    """The metadata, the file and the range of bytes that hold the dataset, and all files."""
-    from sigmf import sigmffile
-
-    if path.suffix.lower() == ".sigmf":
-        return *_in_archive(path), (path,)
-    meta = path
-    if path.suffix.lower() != ".sigmf-meta":
-        meta = Path(sigmffile.get_sigmf_filenames(path)["meta_fn"])
-    metadata = json.loads(read_text(meta))
-    data = sigmffile.get_dataset_filename_from_metadata(meta, metadata)
-    data = Path(data or meta.with_suffix(".sigmf-data"))
-    return metadata, data, 0, file_size(data), (meta, data)
+def _check_extensions(fields: Json) -> None:
+    listed = fields.get("core:extensions", [])
+    # Before version 1.0 this was an object, whose values were a version or "optional".
+    if isinstance(listed, dict):
+        listed = [{"name": name, "optional": v == "optional"} for name, v in listed.items()]
+    for extension in listed:
+        if not extension.get("optional", True) and extension["name"] not in _HARMLESS_EXTENSIONS:
+            raise InputError(
+                f"it requires the extension {checks.show(extension['name'])}, which fastfuse "
+                "does not know"
+            )
 
 
-def _recording(path: Path) -> Recording:
-    from sigmf import sigmffile
+def _follows(before: Json, after: Json, rate: float | None) -> bool:
+    """Whether a capture goes on from the one before, with no retune and no gap."""
+    pair = before, after
+    if len({each["core:frequency"] for each in pair if "core:frequency" in each}) > 1:
+        return False
+    starts = [_count(each, "core:sample_start") for each in pair]
+    lost = [_count(c, "core:global_index", s) - s for c, s in zip(pair, starts, strict=True)]
+    if lost[0] != lost[1] and "core:global_index" in after:
+        return False
+    if not rate or not all("core:datetime" in each for each in pair):
+        return True
+    stamps = [str(each["core:datetime"]) for each in pair]
+    try:
+        passed = datetime.fromisoformat(stamps[1]) - datetime.fromisoformat(stamps[0])
+    except (ValueError, TypeError):
+        checks.warn(f"no gap can be told from the core:datetime values {stamps[0]} and {stamps[1]}")
+        return True
+    digits = max(len("".join(re.findall(r"\.(\d+)", stamp))) for stamp in stamps)
+    expected = (starts[1] - starts[0]) / rate
+    slack = max(10.0**-digits, 1 / rate, _CLOCK_JITTER, _CLOCK_ERROR * expected)
+    return abs(passed.total_seconds() - expected) < slack
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the checks below say the same, with the file's name
-        metadata, data, offset, size, sources = _locate(path)
+
+def _recording(name: str, metadata: Json, file: Path, offset: int, size: int) -> Recording:
+    """Of a dataset that is a range of bytes in `file`."""
     fields, captures = metadata["global"], metadata.get("captures", [])
-    if not _DATATYPE.fullmatch(str(datatype := fields["core:datatype"])):
+    _check_extensions(fields)
+    if not (match := DATATYPE.fullmatch(str(datatype := fields["core:datatype"]))):
         raise InputError(f"core:datatype {checks.show(datatype)} is not one of SigMF's")
-    info = sigmffile.dtype_info(datatype)
-    channels = checks.whole(
-        "core:num_channels", fields.get("core:num_channels", 1), 1, checks.MAX_SENSORS
+    headers, first = (
+        [_count(c, "core:header_bytes") for c in captures],
+        _count(fields, "core:offset"),
     )
-    headers = [
-        checks.whole("core:header_bytes", c.get("core:header_bytes", 0), 0, _MOST) for c in captures
-    ]
-    first = checks.whole("core:offset", fields.get("core:offset", 0), 0, _MOST)
-    if any(headers[1:]) or (any(headers) and captures[0].get("core:sample_start", 0) > first):
+    if any(headers[1:]) or (any(headers) and _count(captures[0], "core:sample_start") > first):
         raise InputError(
             "core:header_bytes lie between its samples; only a header at the start is read"
         )
-    trailing = checks.whole("core:trailing_bytes", fields.get("core:trailing_bytes", 0), 0, _MOST)
-    length = whole_samples(data, size - sum(headers) - trailing, info["sample_size"] * channels)
+    rate, channels = fields.get("core:sample_rate"), fields.get("core:num_channels", 1)
+    rate = None if rate is None else checks.number("core:sample_rate", rate, 1e-30, 1e30)
+    ordered = sorted(captures, key=lambda capture: _count(capture, "core:sample_start"))
+    breaks = [b for a, b in itertools.pairwise(ordered) if not _follows(a, b, rate)]
+    tunings = {capture.get("core:frequency") for capture in captures} - {None}
+    about = Description(
+        name=name,
+        dtype=np.dtype(f"{'>' if match[3] == '_be' else '<'}{match[2][0]}{int(match[2][1:]) // 8}"),
+        components=2 if match[1] == "c" else 1,
+        channels=checks.whole("core:num_channels", channels, 1, checks.MAX_SENSORS),
+        offset=offset + sum(headers),
+        rate=rate,
+        frequency=checks.number("core:frequency", tunings.pop(), -1e12, 1e12)
+        if len(tunings) == 1
+        else None,
+        breaks=tuple(_count(capture, "core:sample_start") - first for capture in breaks),
+        metadata=metadata,
+    )
+    size -= sum(headers) + _count(fields, "core:trailing_bytes")
+    length = whole_samples(name, size, about.frame)
     marks = [*captures, *metadata.get("annotations", [])]
     ends = [mark["core:sample_start"] + mark.get("core:sample_count", 0) for mark in marks]
     if max(ends, default=0) > first + length:
         checks.warn(
-            f"{data} is truncated: it has {length:,} samples, and its metadata marks {max(ends):,}"
+            f"{name} is truncated: it has {length:,} samples, and its metadata marks {max(ends):,}"
         )
-    rate = fields.get("core:sample_rate")
-    return Recording(
-        data,
-        offset + sum(headers),
-        np.dtype(info["component_dtype"]),
-        1 + info["is_complex"],
-        channels,
-        length,
-        rate=None if rate is None else checks.number("core:sample_rate", rate, 1e-30, 1e30),
-        sources=sources,
-        metadata=metadata,
-    )
+    return mapped(about, file, offset + sum(headers), length)
 
 
-def open_sigmf(path: Path) -> Recording:
-    """From a .sigmf-meta, a .sigmf-data or an uncompressed .sigmf archive. No checksum is read."""
+def dataset_name(meta: str, metadata: Json) -> str:
+    """The file beside the metadata that holds its samples."""
+    name = metadata["global"].get("core:dataset") or f"{Path(meta).stem}{DATA}"
+    if not isinstance(name, str) or "/" in name:
+        raise InputError(
+            f"core:dataset must be a file name with no folder; got {checks.show(name)}"
+        )
+    return name
+
+
+def _streams(collection: Json) -> list[str]:
+    """The metadata files of a collection."""
+    fields = collection["collection"]
+    _check_extensions(fields)
+    names = [s["name"] if isinstance(s, dict) else s[0] for s in fields["core:streams"]]
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"core:streams must name each recording once; got {checks.show(names)}")
+    return [name.removesuffix(META) + META for name in names]
+
+
+def _open_files(meta: Path) -> Recording:
+    metadata = json.loads(read_text(meta))
+    data = meta.with_name(dataset_name(meta.name, metadata))
+    if metadata["global"].get("core:metadata_only") and not data.exists():
+        raise InputError(f"{meta} is metadata only (core:metadata_only), and has no samples")
+    found = _recording(str(data), metadata, data, 0, file_size(data))
+    return found.described(data=data, sources=(meta, data))
+
+
+def _open_archive(archive: Archive) -> list[Recording]:
+    metas, collections = ([n for n in archive.sizes if n.endswith(s)] for s in (META, _COLLECTION))
+    if len(collections) == 1:
+        places = {PurePosixPath(name).name: name for name in metas}
+        streams = _streams(json.loads(archive.read(collections[0])))
+        metas = [places.get(PurePosixPath(name).name, name) for name in streams]
+    elif len(metas) != 1:
+        raise InputError(
+            f"the archive must hold one recording or one collection; it has {len(metas)} "
+            "recordings. Unpack it, and name the files"
+        )
+    recordings = []
+    for meta in metas:
+        metadata = json.loads(archive.read(meta))
+        data = meta.removesuffix(PurePosixPath(meta).name) + dataset_name(meta, metadata)
+        name = str(archive.path) + (f" ({data})" if len(metas) > 1 else "")
+        found = _recording(name, metadata, *archive.locate(data))
+        about = replace(found.about, data=archive.path, offset=None, sources=(archive.path,))
+        recordings.append(replace(found, about=about))
+    return recordings
+
+
+def _open(path: Path, closing: ExitStack) -> list[Recording]:
+    name = path.name.lower()
+    if name.endswith(_ARCHIVES):
+        return _open_archive(Archive(path, closing))
+    if name.endswith(_COLLECTION):
+        streams = _streams(json.loads(read_text(path)))
+        return [_open_files(path.parent / stream) for stream in streams]
+    if name.endswith(DATA):
+        return [_open_files(path.with_suffix(META))]
+    return [_open_files(path if name.endswith(META) else path.with_name(path.name + META))]
+
+
+def open_sigmf(path: Path, closing: ExitStack) -> list[Recording]:
+    """One recording, or those of a collection."""
+    damage = tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError
     try:
-        import sigmf  # noqa: F401
-    except ImportError:
-        raise InputError(f"{path} needs sigmf, the extra 'sigmf': pip install sigmf") from None
-    try:
-        return _recording(path)
+        return _open(path, closing)
     except InputError as error:
         raise InputError(
             str(error) if f"{path.stem}.sigmf" in str(error) else f"{path}: {error}"
         ) from None
-    except (OSError, Warning):
-        raise
-    except Exception as error:  # the package, tarfile and json each have their own kinds
+    except (*damage, ValueError, LookupError, TypeError, AttributeError, RuntimeError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).split("\n")[0]
         raise InputError(f"{path} is not valid SigMF: {cause}") from None
-
-
-def _described(recording: Recording) -> dict[str, Any]:
-    """Metadata for a recording that has none."""
-    dtype = recording.dtype
-    order = "" if dtype.itemsize == 1 else "_be" if dtype.str[0] == ">" else "_le"
-    fields = {
-        "core:datatype": f"{'rc'[recording.components - 1]}{dtype.kind}{8 * dtype.itemsize}{order}",
-        "core:version": _SPECIFICATION,
-        "core:num_channels": recording.channels,
-    }
-    capture = {"core:sample_start": 0} | (
-        {"core:header_bytes": recording.offset} if recording.offset else {}
-    )
-    return {"global": fields, "captures": [capture]}
-
-
-def write_annotations(
-    path: Path, recording: Recording, rate: float | None, bursts: Iterable[Row]
-) -> None:
-    """A copy of the recording's metadata, with an annotation for each burst."""
-    metadata = dict(recording.metadata or _described(recording))
-    fields = dict(metadata["global"]) | ({"core:sample_rate": rate} if rate else {})
-    fields.pop("core:dataset", None)
-    folder, data = path.resolve().parent, recording.path.resolve()
-    datatype_known = _DATATYPE.fullmatch(str(fields["core:datatype"]))
-    if data != folder / f"{path.stem}.sigmf-data":
-        # A dataset is named without a folder, and cannot be planar or inside an archive.
-        if (
-            data.parent == folder
-            and datatype_known
-            and not recording.planar
-            and data.suffix != ".sigmf"
-        ):
-            fields["core:dataset"] = data.name
-        else:
-            fields["core:metadata_only"] = True
-    found = (
-        {
-            "core:sample_start": fields.get("core:offset", 0) + burst["start"],
-            "core:sample_count": burst["end"] - burst["start"],
-            "core:label": "burst",
-            "core:generator": "fastfuse",
-            "core:comment": f"peak {burst['peak']:.6g}",
-        }
-        for burst in bursts
-    )
-    earlier = sorted(metadata.pop("annotations", []), key=lambda mark: mark["core:sample_start"])
-    marks = heapq.merge(earlier, found, key=lambda mark: mark["core:sample_start"])
-    write_atomically(
-        path, map(str.encode, json_text(metadata | {"global": fields}, "annotations", marks))
-    )

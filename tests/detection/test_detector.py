@@ -91,8 +91,7 @@ def test_calibration_on_coloured_noise(rule):
 
 def test_calibration_warns():
     x = noise(ff.Network(1, samples=32), 2000)
-    with pytest.warns(ff.FastfuseWarning, match="too short for pfa=1e-06"):
-        ff.calibrate(x, pfa=1e-6)
+    ff.calibrate(x, pfa=1e-6)  # in silence: the threshold allows for the short span
     x[500:900] *= 4
     with pytest.warns(ff.FastfuseWarning, match="does not fit a gamma law"):
         ff.calibrate(x, pfa=0.01)
