@@ -7,41 +7,43 @@ from typer import Option
 
 import fastfuse as ff
 from fastfuse.cli import comparison, options
+from fastfuse.cli.groups import NetworkFlags, QuantizerFlags, grouped
 from fastfuse.cli.output import Output
+from fastfuse.cli.rules import detectors, usual_rules
 from fastfuse.model.performance import Request
-from fastfuse.model.rules import RULES
+from fastfuse.model.votes import leaves_quantizer
 
 
+@grouped
 def analyze(
-    scenario_file: options.File,
+    scenario_file: options.OptionalFile = None,
+    *,
     rule: options.Rules = None,
     pfa: options.Pfas = None,
     threshold: options.Thresholds = None,
+    randomize: options.Randomize = None,
+    assumed: options.Assumed = None,
     method: Annotated[str | None, Option(help="exact, or gaussian: the paper's formula.")] = None,
     rtol: Annotated[float | None, Option(help="How far apart the bounds may lie.")] = None,
     threads: options.Threads = None,
-    samples: options.Samples = None,
-    snr_db: options.SnrDb = None,
-    model: options.Model = None,
-    bits: options.Bits = None,
-    half_range: options.HalfRange = None,
-    low: options.Low = None,
+    network: NetworkFlags,
+    quantizer: QuantizerFlags,
     json: options.Json = False,
     out: options.Out = None,
     plot: options.Plot = None,
 ) -> None:
     """Compute the rules' true performance without simulating, down to any Pfa."""
-    scenario = options.open_scenario(
-        scenario_file, samples, snr_db, model=model, bits=bits, half_range=half_range, low=low
-    )
+    scenario = options.scenario_of(scenario_file, network, quantizer, assumed)
     output = Output(json, out, plot, scenario.sources)
     run = options.settings(scenario, "analyze", method=method, rtol=rtol, threads=threads)
     exact = run.get("method") != "gaussian"
-    possible = [name for name, definition in RULES.items() if exact or definition.weight]
-    rules, request = options.detectors(scenario, rule, pfa, threshold, possible)
+    usual = usual_rules(scenario, bool(scenario_file))
+    rules, request = detectors(scenario, rule, pfa, threshold, randomize, usual, weighted=not exact)
 
     def compute(name: str, points: Request) -> ff.Performance:
-        return ff.analyze(scenario.network, name, scenario.quantizer, **points.arguments, **run)
+        own = None if leaves_quantizer(name, rules) else scenario.quantizer
+        asked = options.given(**points.arguments, randomize=request.randomize, **run)
+        return ff.analyze(scenario.network, name, own, assumed=scenario.assumed, **asked)
 
     rows = [
         r for n in rules for r in comparison.rule_rows(scenario, n, request, compute(n, request))
@@ -50,6 +52,9 @@ def analyze(
     comparison.report(output, scenario, rows, [] if exact else [note])
     if plot:
         least = min(1e-4, *(row["pfa"] for row in rows if row["pfa"] > 0), 1)
-        roc = Request.of(np.r_[np.geomspace(least, 0.1, 18), np.linspace(0.15, 0.9, 9)], None)
-        curves = {name: compute(name, roc) for name in rules}
+        rates = np.r_[np.geomspace(least, 0.1, 18), np.linspace(0.15, 0.9, 9)]
+        curves = {
+            name: compute(name, Request.of(comparison.within_reach(scenario, name, rates), None))
+            for name in rules
+        }
         comparison.plot(plot, scenario, "Exact" if exact else comparison.PAPER, curves)

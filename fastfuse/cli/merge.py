@@ -8,9 +8,9 @@ from typer import Argument
 from fastfuse.cli import options, simulate, sweep
 from fastfuse.cli.output import Output
 from fastfuse.io.scenario import Scenario
-from fastfuse.model.description import make_quantizer
-from fastfuse.model.network import Network
+from fastfuse.model.description import make_network, make_quantizer
 from fastfuse.runs.merge import merge as merge_parts
+from fastfuse.runs.points import Points
 
 
 def merge(
@@ -25,8 +25,10 @@ def merge(
     output = Output(json, out, plot, parts)
     header, outcomes = merge_parts(parts)
     tables = {name: table for name, table in header.scenario.items() if name != "sweep"}
+    net = make_network(tables["network"])
+    assumed = make_network(tables["assumed"]) if "assumed" in tables else None
     if header.command == "sweep":
-        sweep.show(output, tables, outcomes)
+        sweep.show(output, tables, Points(net, assumed=assumed), outcomes)
     else:
         quantizer = make_quantizer(tables.get("quantizer", {}))
-        simulate.show(output, Scenario(Network(**tables["network"]), quantizer), outcomes)
+        simulate.show(output, Scenario(net, quantizer, assumed=assumed), outcomes)

@@ -6,18 +6,45 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from fastfuse.io.scenario import Scenario, load_scenario
+from fastfuse.cli.groups import Bits as Bits
+from fastfuse.cli.groups import HalfRange as HalfRange
+from fastfuse.cli.groups import Low as Low
+from fastfuse.cli.groups import NetworkFlags, QuantizerFlags
+from fastfuse.cli.groups import Samples as Samples
+from fastfuse.cli.groups import SnrDb as SnrDb
+from fastfuse.io.scenario import ARRAYS, Scenario, alone, read_scenario
 from fastfuse.model import checks
+from fastfuse.model.changes import recipe_for, with_sensors
 from fastfuse.model.checks import InputError
-from fastfuse.model.description import make_quantizer, quantizer_table
-from fastfuse.model.performance import DEFAULT_PFA, Request
+from fastfuse.model.description import (
+    DERIVED,
+    keys_of,
+    make_quantizer,
+    model_of,
+    plain,
+    quantizer_table,
+    tables_of,
+)
+from fastfuse.model.network import SIZES, check_assumed
+from fastfuse.model.performance import DEFAULT_PFA
+from fastfuse.model.quantizers import ThresholdQuantizer
 from fastfuse.model.rules import RULES
+from fastfuse.model.votes import VOTES
 
-_SCENARIO, _OUTPUT = "Scenario", "Output"
+_OUTPUT = "Output"
+BEST_VOTE = "best-vote"
+RULE_NAMES = [*RULES, *VOTES, "3-of-m"]
 
 File = Annotated[Path, Argument(metavar="SCENARIO.toml", help="The scenario file.")]
+OptionalFile = Annotated[
+    Path | None,
+    Argument(metavar="SCENARIO.toml", help="The scenario. By default, one sensor in unit noise."),
+]
 Rules = Annotated[
-    list[str] | None, Option("--rule", help=f"Some of: {', '.join(RULES)}. By default, all.")
+    list[str] | None,
+    Option(
+        "--rule", help=f"Some of: {', '.join(RULE_NAMES)}, {BEST_VOTE}. By default, all but votes."
+    ),
 ]
 Pfas = Annotated[
     list[str] | None,
@@ -26,23 +53,18 @@ Pfas = Annotated[
 Thresholds = Annotated[
     list[str] | None, Option("--threshold", metavar="T,...", help="In place of --pfa.")
 ]
-Rule = Annotated[str | None, Option(help=f"One of: {', '.join(RULES)}.")]
+Rule = Annotated[str | None, Option(help=f"One of: {', '.join(RULE_NAMES)}.")]
 Pfa = Annotated[float | None, Option(help=f"The false-alarm rate. By default, {DEFAULT_PFA}.")]
 Budget = Annotated[float | None, Option(help="The total transmit power. By default, 20.")]
 MaxBits = Annotated[int | None, Option(help="The most whole bits for one sensor.")]
 Threads = Annotated[int | None, Option(help="By default, the cores that the process was given.")]
-Samples = Annotated[
-    float | None, Option(metavar="N", help="Samples in one energy.", rich_help_panel=_SCENARIO)
+Randomize = Annotated[
+    bool | None,
+    Option("--randomize/--no-randomize", help="Meet the Pfa exactly where S is discrete."),
 ]
-SnrDb = Annotated[float | None, Option(help="One SNR for all sensors.", rich_help_panel=_SCENARIO)]
-Model = Annotated[
-    str | None, Option("--quantizer", help="uniform, additive or none.", rich_help_panel=_SCENARIO)
+Assumed = Annotated[
+    Path | None, Option(metavar="SCENARIO", help="The network that the detector is designed for.")
 ]
-Bits = Annotated[float | None, Option(help="Bits for every sensor.", rich_help_panel=_SCENARIO)]
-HalfRange = Annotated[
-    float | None, Option(help="B, half the quantizer's range.", rich_help_panel=_SCENARIO)
-]
-Low = Annotated[float | None, Option(help="Where that range starts.", rich_help_panel=_SCENARIO)]
 FollowRange = Annotated[
     bool | None,
     Option("--follow-range/--fixed-range", help="Whether the quantizer's range moves with N."),
@@ -55,6 +77,11 @@ Plot = Annotated[Path | None, Option(help="Draw a .png, .svg or .pdf.", rich_hel
 def given(**flags: Any) -> dict[str, Any]:
     """The flags that the user set."""
     return {name: value for name, value in flags.items() if value is not None}
+
+
+def as_list(value: Any) -> list[Any]:
+    """The entries of a key that may have one value or several."""
+    return value if isinstance(value, list) else [value]
 
 
 def words(values: list[str] | None) -> list[str] | None:
@@ -70,21 +97,99 @@ def numbers(name: str, values: list[str] | None) -> list[float] | None:
         raise InputError(f"{name} must be numbers; got {' '.join(values or [])!r}") from None
 
 
+def quantizer_keys(scenario: Scenario, **flags: Any) -> dict[str, Any]:
+    """The scenario's [quantizer] table with the flags applied. Another model keeps what it can."""
+    table = scenario.settings.get("quantizer") or quantizer_table(scenario.quantizer)
+    flags = given(**flags | {name: numbers(name, flags.get(name)) for name in ("edges", "levels")})
+    if not flags:
+        return table
+    model = model_of(flags, model_of(table))
+    if model != "none" and "edges" in flags:
+        table = {key: value for key, value in table.items() if key != "levels"}
+    if model == "fitted" and isinstance(scenario.quantizer, ThresholdQuantizer):
+        table = {"bits": scenario.quantizer.bits} | table
+    return {key: table[key] for key in keys_of(model) if key in table} | flags | {"model": model}
+
+
 def with_quantizer(scenario: Scenario, **flags: Any) -> Scenario:
-    """The scenario, with the quantizer's flags applied."""
-    table = quantizer_table(scenario.quantizer)
-    if flags.get("model") == "additive":
-        table.pop("low", None)
-    return replace(scenario, quantizer=make_quantizer(table | given(**flags)))
+    """The scenario, with the quantizer's flags applied. Edges are for the assumed network."""
+    table = quantizer_keys(scenario, **flags)
+    tables = {name: own for name, own in scenario.settings.items() if name != "quantizer"}
+    tables |= {"quantizer": table} if model_of(table) in DERIVED else {}
+    quantizer = make_quantizer(table, scenario.assumed or scenario.network)
+    return replace(scenario, quantizer=quantizer, settings=tables)
 
 
-def open_scenario(
-    path: Path, samples: float | None = None, snr_db: float | None = None, **quantizer: Any
+def flag_tables(what: str, value: Any) -> list[dict[str, Any]]:
+    """The tables of `--fading` or `--noise`, whose files are not relative to the scenario."""
+    return [
+        table | {k: str(Path(table[k]).absolute()) for k in ARRAYS if isinstance(table.get(k), str)}
+        for table in tables_of(what, value)
+    ]
+
+
+def _resized(scenario: Scenario, sensors: int) -> Scenario:
+    net, quantizer = with_sensors(scenario.network, scenario.quantizer, sensors)
+    tables = dict(scenario.settings)
+    if "quantizer" in tables:
+        tables["quantizer"] = recipe_for(tables["quantizer"], net.sensors)
+    names = scenario.names and [scenario.names[i % len(scenario.names)] for i in range(len(net))]
+    assumed = scenario.assumed and with_sensors(scenario.assumed, None, sensors)[0]
+    return Scenario(net, quantizer, tables, names, scenario.sources, assumed)
+
+
+def _believing(scenario: Scenario, path: Path, rectangle: dict[str, Any] | None) -> Scenario:
+    other = read_scenario(path, {}, rectangle=rectangle)
+    ours, theirs = (
+        plain(s.settings | {"quantizer": quantizer_keys(s), "assumed": s.assumed})
+        for s in (scenario, other)
+    )
+    if unused := [
+        f"[{name}]" for name, table in theirs.items() if table and table != ours.get(name)
+    ]:
+        checks.warn(f"{path}: {', '.join(unused)} is ignored, since --assumed takes only a network")
+    return replace(scenario, assumed=other.network, sources=scenario.sources + other.sources)
+
+
+def network_of(
+    path: Path | None,
+    flags: NetworkFlags,
+    assumed: Path | None = None,
+    rectangle: dict[str, Any] | None = None,
 ) -> Scenario:
-    """The scenario, with the network's and the quantizer's flags applied."""
-    scenario = load_scenario(path)
-    network = scenario.network.replace(**given(samples=samples, snr_db=snr_db))
-    return with_quantizer(replace(scenario, network=network), **quantizer)
+    """The scenario with the network's flags applied, of which the sizes change `assumed` too.
+
+    Edges that depend on the network are left to `with_quantizer`.
+    """
+    changes = given(**vars(flags))
+    models: dict[str, Any]
+    models = {k: flag_tables(k, changes.pop(k)) for k in ("fading", "noise") if k in changes}
+    scenario = read_scenario(path, models, rectangle=rectangle) if path else alone(models, changes)
+    if assumed:
+        scenario = _believing(scenario, assumed, rectangle)
+    if "sensors" in changes:
+        scenario = _resized(scenario, changes.pop("sensors"))
+    net = scenario.network.replace(**changes)
+    sizes = {name: changes[name] for name in SIZES if name in changes}
+    believed = scenario.assumed and check_assumed(net, scenario.assumed.replace(**sizes))
+    return replace(scenario, network=net, assumed=believed)
+
+
+def scenario_of(
+    path: Path | None,
+    network: NetworkFlags,
+    quantizer: QuantizerFlags | None = None,
+    assumed: Path | None = None,
+    rectangle: dict[str, Any] | None = None,
+) -> Scenario:
+    """The scenario, with all flags applied."""
+    scenario = network_of(path, network, assumed, rectangle)
+    return with_quantizer(scenario, **vars(quantizer or QuantizerFlags()))
+
+
+def open_scenario(path: Path, samples: float | None, snr_db: float | None) -> Scenario:
+    """The scenario, with these two flags applied."""
+    return scenario_of(path, NetworkFlags(samples=samples, snr_db=snr_db))
 
 
 def settings(scenario: Scenario, table: str, **flags: Any) -> dict[str, Any]:
@@ -92,31 +197,18 @@ def settings(scenario: Scenario, table: str, **flags: Any) -> dict[str, Any]:
     return scenario.settings.get(table, {}) | given(**flags)
 
 
-def detectors(
-    scenario: Scenario,
-    rule: list[str] | None,
-    pfa: list[str] | None,
-    threshold: list[str] | None,
-    default_rules: list[str],
-) -> tuple[list[str], Request]:
-    """The rules to compare, and the operating points to compare them at."""
-    table = scenario.settings.get("detector", {})
-    points = given(pfa=numbers("pfa", pfa), threshold=numbers("threshold", threshold)) or table
-    request = Request.of(points.get("pfa"), points.get("threshold"))
-    names = words(rule) or table.get("rule") or ["all"]
-    names = names if isinstance(names, list) else [names]
-    rules = default_rules if names == ["all"] else [checks.choice("rule", n, RULES) for n in names]
-    rules = list(dict.fromkeys(rules))
-    if not request.by_pfa and len(rules) > 1:
-        raise InputError("a threshold is on the scale of one rule; name that rule with --rule")
-    return rules, request
-
-
 def detector(scenario: Scenario, **flags: Any) -> dict[str, Any]:
     """The [detector] keys named by `flags`, for a command that takes one value of each."""
     table = settings(scenario, "detector", **flags)
     if "threshold" in table and "pfa" not in table and "threshold" not in flags:
         raise InputError("this command needs a pfa, and the scenario has a threshold; give --pfa")
+    if "randomize" not in flags:
+        for name, unused in (
+            ("randomize", table.get("randomize")),
+            ("[assumed]", scenario.assumed),
+        ):
+            if unused:
+                checks.warn(f"the scenario's {name} is ignored by this command")
     chosen = {name: table[name] for name in flags if name in table}
     for name, value in chosen.items():
         if isinstance(value, list) and len(value) != 1:

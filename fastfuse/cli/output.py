@@ -77,14 +77,18 @@ class Output:
         columns: Columns,
         rows: list[Row],
         notes: Sequence[str] = (),
+        shown: list[Row] | None = None,
         **summary: Any,
     ) -> None:
-        """Print the result and write it to `--out`. A failure of one does not cost the other."""
+        """Print the result and write it to `--out`. A failure of one does not cost the other.
+
+        The printed table has only the rows `shown`, if those are given.
+        """
         try:
             if self.json:
                 sys.stdout.writelines(to_json(rows, summary))
             else:
-                print_table(title, columns, rows, notes)
+                print_table(title, columns, shown or rows, notes)
         finally:
             if self.out and self.out.suffix.lower() in SUFFIXES:
                 write_rows(self.out, rows, summary)

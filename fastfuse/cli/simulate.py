@@ -8,10 +8,13 @@ from typer import Option
 
 import fastfuse as ff
 from fastfuse.cli import cluster, comparison, options
+from fastfuse.cli.groups import NetworkFlags, QuantizerFlags, grouped
 from fastfuse.cli.output import Output
+from fastfuse.cli.rules import detectors, usual_rules
 from fastfuse.io.scenario import Scenario
 from fastfuse.model.checks import Floats
 from fastfuse.model.performance import Request
+from fastfuse.model.votes import is_vote
 from fastfuse.runs.api import compare
 from fastfuse.runs.job import METHODS
 from fastfuse.runs.study import Outcome
@@ -20,16 +23,23 @@ from fastfuse.simulation.grid import FineGrid
 
 
 def _roc(outcome: Outcome, scenario: Scenario) -> ff.Performance:
-    result = outcome.performance
+    result, rule, randomize = outcome.performance, outcome.point["rule"], outcome.request.randomize
     trials, seed = result.trials or 1, result.seed or 0
-    if outcome.tally and isinstance(outcome.tally.grid, FineGrid):
-        return estimate(outcome.tally, Request.of(_rates(trials), None), result.method, seed)
+    if outcome.tally and isinstance(outcome.tally.grid, FineGrid) and not is_vote(rule):
+        request = Request.of(_rates(trials), None, randomize)
+        return estimate(outcome.tally, request, result.method, seed)
     # Counts at thresholds, and weighted ones, hold no ROC; it takes a short run of its own.
-    detector = scenario.network, outcome.point["rule"], scenario.quantizer
-    if result.method != "importance":
-        return ff.simulate(*detector, _rates(min(trials, 1e7)), min(trials, 1e7), seed)
-    rates = np.geomspace(min(np.min(result.pfa) or 1, 1e-3), 0.5, 12)
-    return ff.simulate(*detector, rates, 2e4, seed, method="importance")
+    if result.method == "importance":
+        rates = np.geomspace(min(np.min(result.pfa) or 1, 1e-3), 0.5, 12)
+        count, method = 2e4, "importance"
+    else:
+        count, method = min(trials, 1e7), "auto"
+        rates = _rates(count)
+    detector = scenario.network, rule, None if is_vote(rule) else scenario.quantizer
+    rates = comparison.within_reach(scenario, rule, rates)
+    return ff.simulate(
+        *detector, rates, count, seed, method=method, assumed=scenario.assumed, randomize=randomize
+    )
 
 
 def _rates(trials: float) -> Floats:
@@ -49,22 +59,22 @@ def show(output: Output, scenario: Scenario, outcomes: list[Outcome]) -> None:
         comparison.plot(output.plot, scenario, "Simulated", curves)
 
 
+@grouped
 def simulate(
-    scenario_file: options.File,
+    scenario_file: options.OptionalFile = None,
+    *,
     rule: options.Rules = None,
     pfa: options.Pfas = None,
     threshold: options.Thresholds = None,
+    randomize: options.Randomize = None,
+    assumed: options.Assumed = None,
     trials: cluster.Trials = None,
     rtol: cluster.Rtol = None,
     seed: cluster.Seed = None,
     method: Annotated[str | None, Option(help=f"One of: {', '.join(METHODS)}.")] = None,
     threads: options.Threads = None,
-    samples: options.Samples = None,
-    snr_db: options.SnrDb = None,
-    model: options.Model = None,
-    bits: options.Bits = None,
-    half_range: options.HalfRange = None,
-    low: options.Low = None,
+    network: NetworkFlags,
+    quantizer: QuantizerFlags,
     scheduler: cluster.Scheduler = None,
     checkpoint: cluster.Checkpoint = None,
     shard: cluster.Shard = None,
@@ -73,14 +83,13 @@ def simulate(
     plot: options.Plot = None,
 ) -> None:
     """Measure the rules' true performance, beside the paper's prediction."""
-    scenario = options.open_scenario(
-        scenario_file, samples, snr_db, model=model, bits=bits, half_range=half_range, low=low
-    )
-    rules, request = options.detectors(scenario, rule, pfa, threshold, list(ff.RULES))
+    scenario = options.scenario_of(scenario_file, network, quantizer, assumed)
+    usual = usual_rules(scenario, bool(scenario_file))
+    rules, request = detectors(scenario, rule, pfa, threshold, randomize, usual)
     table = options.settings(
         scenario, "simulate", trials=trials, rtol=rtol, seed=seed, method=method, threads=threads
     )
     run = cluster.LongRun(table, scheduler, checkpoint, shard, (json, out, plot), scenario.sources)
-    detectors = scenario.network, rules, scenario.quantizer, request
-    if outcomes := run.run(partial(compare, *detectors, table.get("method", "auto"))):
+    jobs = scenario.network, rules, scenario.quantizer, request, table.get("method", "auto")
+    if outcomes := run.run(partial(compare, *jobs, assumed=scenario.assumed)):
         show(run.output, scenario, outcomes)

@@ -27,6 +27,9 @@ LABELS = {
     "bits": "Bits per sensor",
     "power": "Transmit power per sensor (linear)",
     "half_range": "Half-range, B (units of energy)",
+    "bit_error": "Probability that a bit flips",
+    "loss": "Probability that a report is lost",
+    "k": "Votes that must arrive, k",
     "requested_pfa": "False-alarm probability",
     "pd": "Detection probability",
 }
@@ -67,17 +70,20 @@ def draw_roc(path: Path, title: str, families: Mapping[str, Family]) -> None:
     """A panel for each family of curves, with a line for each rule."""
     families = {name: curves for name, curves in families.items() if any(curves.values())}
     figure, axes = panels(1, len(families), sharex=True, sharey=True)
+    # A named rule keeps its colour from picture to picture, where all the lines are of those.
+    drawn = list(dict.fromkeys(rule for curves in families.values() for rule in curves))
+    order_of = list(RULES) if set(drawn) <= set(RULES) else drawn
     for axis, (name, curves) in zip(axes, families.items(), strict=True):
         for rule, curve in curves.items():
             if curve is not None:
-                order, index = np.argsort(curve.pfa), [*RULES, rule].index(rule)
+                order, index = np.argsort(curve.pfa), order_of.index(rule)
                 seen = order[curve.pfa[order] > 0]
-                look = style(index) | {"markevery": (0.02 * index, 0.16)}
+                look = style(index) | {"markevery": (0.02 * (index % 8), 0.16)}
                 axis.plot(curve.pfa[seen], curve.pd[seen], label=rule, **look)
         axis.set(title=name, xscale="log", xlabel=LABELS["requested_pfa"], ylim=(0, 1.01))
     axes[0].set_ylabel(LABELS["pd"])
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
-    figure.suptitle(title)
+    figure.suptitle(title, wrap=True)
     save(figure, path)
 
 
@@ -100,7 +106,8 @@ def draw_sensors(path: Path, title: str, columns: Mapping[str, ArrayLike]) -> No
 def draw_sweep(path: Path, rows: list[Row], x: str, others: list[str]) -> None:
     """Pd against the column `x`, with a line for each combination of the `others`."""
     lines: dict[str, list[Row]] = {}
-    for row in sorted(rows, key=lambda row: row[x]):
+    named = isinstance(rows[0][x], str)
+    for row in rows if named else sorted(rows, key=lambda row: row[x]):
         label = ", ".join(f"{key.removeprefix('requested_')} {row[key]}" for key in others)
         lines.setdefault(label, []).append(row)
     figure, (axis,) = panels(1, 1)
@@ -109,8 +116,11 @@ def draw_sweep(path: Path, rows: list[Row], x: str, others: list[str]) -> None:
             [row[x] for row in line], [row["pd"] for row in line], label=label, **style(index)
         )
     values = [row[x] for row in rows]
-    wide = x != "rule" and 0 < 50 * min(values) < max(values)
-    axis.set(xlabel=LABELS.get(x, "Rule"), ylabel=LABELS["pd"], **{"xscale": "log"} if wide else {})
+    wide = not named and 0 < 50 * min(values) < max(values)
+    name = LABELS.get(x, x.replace("_", " ").capitalize())
+    if all(isinstance(value, int) for value in values):
+        axis.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axis.set(xlabel=name, ylabel=LABELS["pd"], **{"xscale": "log"} if wide else {})
     if 1 < len(lines) <= _MAX_LEGEND:
         figure.legend(loc="outside right center", fontsize="small")
     save(figure, path)

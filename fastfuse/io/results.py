@@ -28,6 +28,8 @@ def result_rows(point: Row, request: Request, result: Performance) -> list[Row]:
         "requested_pfa": request.values if request.by_pfa else None,
         "threshold": result.threshold,
     }
+    if request.randomize:
+        columns["tie"] = np.broadcast_to(result.tie, request.shape)
     for rate in ("pfa", "pd", "pmiss"):
         low, high = getattr(result, f"{rate}_interval") or (None, None)
         columns |= {rate: getattr(result, rate), f"{rate}_low": low, f"{rate}_high": high}

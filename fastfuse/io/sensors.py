@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -89,6 +90,11 @@ def _counts_rows(cells: list[str]) -> bool:
     return any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1))
 
 
+def _mostly_chances(cells: list[str], key: str) -> bool:
+    """A "loss" may as well be a cable's, in dB."""
+    return 2 * sum(0 <= (_number(cell, key) or 0) <= 1 for cell in cells) >= len(cells)
+
+
 def _choose(header: Row, cells: list[list[str]], given: set[str]) -> dict[str, int]:
     """The position of each column to read. A key's very name wins over its other headings."""
     chosen: dict[str, int] = {}
@@ -103,9 +109,18 @@ def _choose(header: Row, cells: list[list[str]], given: set[str]) -> dict[str, i
             numbering = COLUMNS[key].shared and len(cells[place]) > 1 and _counts_rows(cells[place])
             usable = any(_number(cell, key) is not None for cell in cells[place])
             usable &= COLUMNS[key].switch or not numbering
+            usable &= not COLUMNS[key].chance or _mostly_chances(cells[place], key)
         if usable or is_guarded(heading):
             chosen[key] = place
     return chosen
+
+
+def _why_unread(key: str | None, given: set[str]) -> str:
+    if key in given:
+        return " (the scenario overrides it)"
+    if key and COLUMNS[key].table == "model":
+        return " (no fading or noise of the scenario lacks it)"
+    return " (it holds no probabilities)" if key and COLUMNS[key].chance else ""
 
 
 def _warn_of_unread(
@@ -119,7 +134,7 @@ def _warn_of_unread(
         label = squeezed(heading) in NAMES or (not place and _counts_rows(cells[place]))
         if place not in read and ((key and any(cells[place])) or (numeric and not label)):
             name = show(tidy(heading)) if tidy(heading) else f"column {place + 1}"
-            unread.append(name + (" (the scenario overrides it)" if key in given else ""))
+            unread.append(name + _why_unread(key, given))
     if unread:
         warn(
             f"{path}: these columns are ignored: {', '.join(unread)}. Those that fastfuse reads "
@@ -127,12 +142,13 @@ def _warn_of_unread(
         )
 
 
-def read_sensors(path: Path, given: set[str]) -> SensorTable:
-    """Read a table. `given` are the keys that the scenario itself sets."""
+def read_sensors(path: Path, given: set[str], wanted: Collection[str] = ()) -> SensorTable:
+    """Read a table. The scenario sets the keys `given`, and its models lack those `wanted`."""
     delimiter, header, rows = read_rows(read_text(path), path)
     _check_header(header, path, given)
     cells = [[tidy(row.cells[place]) for row in rows] for place in range(len(header.cells))]
-    chosen = _choose(header, cells, given)
+    idle = {key for key, column in COLUMNS.items() if column.table == "model" and key not in wanted}
+    chosen = _choose(header, cells, given | idle)
     headings = [squeezed(cell) for cell in header.cells]
     names = next((headings.index(name) for name in NAMES if name in headings), None)
     labels = None if names is None else [row.cells[names].strip() for row in rows]

@@ -1,6 +1,7 @@
 """The same scenario with another N, M or mean SNR."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,11 @@ def with_sensors(net: Network, quantizer: Quantizer, sensors: int) -> tuple[Netw
     noise = net.noise and net.noise._resized(sensors)
     resized = net.replace(sensors=sensors, fading=fading, noise=noise, **columns)
     return resized, quantizer and quantizer._resized(sensors)
+
+
+def recipe_for(recipe: dict[str, Any], sensors: int) -> dict[str, Any]:
+    """The table of a fitted or hard quantizer, for the sensors of `with_sensors`."""
+    return {k: np.resize(v, sensors) if np.ndim(v) else v for k, v in recipe.items()}
 
 
 def following(quantizer: Quantizer, net: Network, samples: int) -> Quantizer:

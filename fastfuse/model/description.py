@@ -2,18 +2,22 @@
 
 import inspect
 import math
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any, get_args
 
 import numpy as np
 import tomli_w
 
 from fastfuse.model import checks
+from fastfuse.model.area import source_grid
 from fastfuse.model.checks import InputError
-from fastfuse.model.fading import FADINGS, Fading
+from fastfuse.model.fading import FADINGS, Fading, Gain
 from fastfuse.model.network import Network, factors_of
-from fastfuse.model.noise import NOISES
+from fastfuse.model.noise import NOISES, Noise
 from fastfuse.model.quantizers import QUANTIZERS, Quantizer, ThresholdQuantizer
 from fastfuse.model.record import Parameters
+from fastfuse.model.spelling import Table, parsed, spelled
 
 VERSION = 1  # of scenario files
 
@@ -52,20 +56,62 @@ def _scipy_fading(
         family = getattr(stats, name, None)
         if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
             raise TypeError("scipy.stats has no such distribution")
-        frozen = family(*args, **(kwds or {}))
+        frozen = family(*(args if isinstance(args, list | tuple) else [args]), **(kwds or {}))
     except TypeError as error:
         raise InputError(f"the distribution {name!r} cannot be read from a file: {error}") from None
     return Fading(frozen, shared=shared)
 
 
-def _make(what: str, kinds: dict[str, Any], table: Any) -> Any:
-    """A kind of fading or noise, from its name or from a table with `model` and its arguments."""
-    arguments = dict(table) if isinstance(table, dict) else {"model": table}
-    model = checks.choice(f"{what} model", arguments.pop("model", None), kinds)
-    return _call(_scipy_fading if kinds[model] is Fading else kinds[model], model, arguments)
+_KINDS: dict[str, dict[str, Any]] = {"fading": FADINGS, "noise": NOISES}
+_MAKERS = FADINGS | NOISES | {"scipy": _scipy_fading}
+_ARGUMENTS = {
+    what: {model: list(inspect.signature(_MAKERS[model]).parameters) for model in kinds}
+    for what, kinds in _KINDS.items()
+}
+# The numbers that may differ by sensor, as (model, argument), by the names of their columns.
+PARAMETERS = {
+    f"{model}_{field.name}".replace("-", "_"): (model, field.name)
+    for kinds in _KINDS.values()
+    for model, kind in kinds.items()
+    for field in fields(kind)
+    if {int, float} & set(get_args(field.type))
+}
+# Quantizers whose edges are worked out for a network.
+DERIVED: dict[str, Any] = {"fitted": ThresholdQuantizer.fitted, "hard": ThresholdQuantizer.from_pfa}
+QUANTIZER_MODELS = QUANTIZERS | DERIVED | {"none": lambda: None}
 
 
-def _table(kinds: dict[str, Any], value: Parameters) -> dict[str, Any]:
+def tables_of(what: str, given: Any) -> list[Table]:
+    """A table for each factor of a "fading" or a "noise", however a file or a flag writes it."""
+    return parsed(what, _ARGUMENTS[what], given)
+
+
+def spelling_of(what: str, factors: Sequence[Parameters]) -> str:
+    """A "fading" or a "noise" as a flag writes it."""
+    return spelled(_ARGUMENTS[what], [_table(_KINDS[what], factor) for factor in factors])
+
+
+def _make(table: Table) -> Any:
+    arguments = dict(table)
+    model = arguments.pop("model")
+    if isinstance(arguments.get("source"), dict) and "positions" in arguments:
+        arguments["source"] = source_grid(arguments["positions"], arguments["source"])
+    return _call(_MAKERS[model], model, arguments)
+
+
+def make_fading(given: Any) -> list[Gain]:
+    """The factors of a `fading` key."""
+    return [_make(table) for table in tables_of("fading", given)]
+
+
+def make_noise(given: Any) -> Noise | None:
+    """The value of a `noise` key."""
+    if len(tables := tables_of("noise", given)) > 1:
+        raise InputError(f"noise must be of one kind; got {checks.show(given)}")
+    return _make(tables[0]) if tables else None
+
+
+def _table(kinds: dict[str, Any], value: Parameters) -> Table:
     model = next(name for name, kind in kinds.items() if kind is type(value))
     table = {"model": model, **value._given()}
     if isinstance(value, Fading):
@@ -75,18 +121,15 @@ def _table(kinds: dict[str, Any], value: Parameters) -> dict[str, Any]:
     return table
 
 
-def make_network(settings: dict[str, Any]) -> Network:
+def make_network(settings: Table) -> Network:
     """The network of a [network] table."""
     arguments = dict(settings)
-    if (fading := arguments.get("fading")) is not None:
-        tables = fading if isinstance(fading, list | tuple) else [fading]
-        arguments["fading"] = [_make("fading", FADINGS, table) for table in tables]
-    if (noise := arguments.get("noise")) is not None:
-        arguments["noise"] = _make("noise", NOISES, noise)
+    arguments["fading"] = make_fading(settings.get("fading", []))
+    arguments["noise"] = make_noise(settings.get("noise", []))
     return Network(**arguments)
 
 
-def network_table(network: Network) -> dict[str, Any]:
+def network_table(network: Network) -> Table:
     """The inverse of `make_network`. It leaves out what is at its default."""
     table = network._given()
     if network.fading is not None:
@@ -96,33 +139,45 @@ def network_table(network: Network) -> dict[str, Any]:
     return table
 
 
-def make_quantizer(settings: dict[str, Any], net: Network | None = None) -> Quantizer:
+def model_of(settings: Table, otherwise: str = "uniform") -> str:
+    """The model that a [quantizer] table names, or that its keys imply."""
+    implied = "threshold" if "edges" in settings else "hard" if "local_pfa" in settings else None
+    model = settings.get("model", implied or otherwise)
+    return checks.choice("quantizer model", model, QUANTIZER_MODELS)
+
+
+def keys_of(model: str) -> list[str]:
+    """The keys that a quantizer model takes."""
+    return [key for key in inspect.signature(QUANTIZER_MODELS[model]).parameters if key != "net"]
+
+
+def make_quantizer(settings: Table, net: Network | None = None) -> Quantizer:
     """The quantizer of a [quantizer] table. `net` is what "fitted" and "hard" edges are for."""
-    derived: dict[str, Any] = {
-        "fitted": ThresholdQuantizer.fitted,
-        "hard": ThresholdQuantizer.from_pfa,
-    }
-    kinds, arguments = QUANTIZERS | derived | {"none": None}, dict(settings)
-    usual = "threshold" if "edges" in settings else "hard" if "local_pfa" in settings else "uniform"
-    model = checks.choice("quantizer model", arguments.pop("model", usual), kinds)
+    model = model_of(settings)
+    arguments = {key: value for key, value in settings.items() if key != "model"}
+    if model == "none" and arguments:
+        checks.warn(f"{next(iter(arguments))} is ignored, since the quantizer is none")
     if not settings or model == "none":
         return None
-    if "bits" not in arguments and "bits" in inspect.signature(kinds[model]).parameters:
+    if "bits" not in arguments and "bits" in keys_of(model):
         raise InputError("a quantizer needs bits")
     quantizer: Quantizer = _call(
-        kinds[model], model, arguments | {"net": net} if model in derived else arguments
+        QUANTIZER_MODELS[model], model, arguments | {"net": net} if model in DERIVED else arguments
     )
     return quantizer
 
 
-def quantizer_table(quantizer: Quantizer) -> dict[str, Any]:
+def quantizer_table(quantizer: Quantizer) -> Table:
     """The inverse of `make_quantizer`."""
     return {} if quantizer is None else _table(QUANTIZERS, quantizer)
 
 
-def describe(network: Network, quantizer: Quantizer) -> dict[str, dict[str, Any]]:
+def describe(
+    network: Network, quantizer: Quantizer, assumed: Network | None = None
+) -> dict[str, Table]:
     """The tables of a scenario file that stands alone."""
     tables = {"network": network_table(network), "quantizer": quantizer_table(quantizer)}
+    tables["assumed"] = {} if assumed is None else network_table(assumed)
     return {name: table for name, table in tables.items() if table}
 
 

@@ -248,6 +248,15 @@ class Ensemble(RowGain):
         return self.gains
 
 
+def checked_positions(positions: ArrayLike) -> Floats:
+    """The sensors' places, in the plane or in space."""
+    shapes = "(sensors, 2) or (sensors, 3)"
+    places = checks.table("positions", positions, shapes, -checks.MAX_SCALE, checks.MAX_SCALE)
+    if places.shape[1] not in (2, 3):
+        raise InputError(f"positions must have shape {shapes}; got {places.shape}")
+    return places
+
+
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class PathLoss(RowGain):
     """The gain (max(d, reference)/reference)^−exponent at a distance d from the source.
@@ -275,12 +284,7 @@ class PathLoss(RowGain):
         exponent: ArrayLike = 2,
         reference: ArrayLike = 1,
     ) -> None:
-        reach = -checks.MAX_SCALE, checks.MAX_SCALE
-        places = checks.table("positions", positions, "(sensors, 2) or (sensors, 3)", *reach)
-        if places.shape[1] not in (2, 3):
-            raise InputError(
-                f"positions must have shape (sensors, 2) or (sensors, 3); got {places.shape}"
-            )
+        places, reach = checked_positions(positions), (-checks.MAX_SCALE, checks.MAX_SCALE)
         shapes = f"({places.shape[1]},) or (points, {places.shape[1]})"
         sources = checks.table("source", source, shapes, *reach, flat=True)
         if sources.shape[-1] != places.shape[1]:

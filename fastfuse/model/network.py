@@ -18,6 +18,7 @@ from fastfuse.model.seeds import Rng, generator
 MAX_SAMPLES = 10**9
 MAX_SNR_DB = 120.0
 SIGNALS = ["fixed", "gaussian"]
+SIZES = ("sensors", "samples", "complex_samples")  # which an assumed network shares
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -178,6 +179,20 @@ def factors_of(net: Network) -> tuple[Gain, ...]:
     return _checked_factors(net.fading)
 
 
+def all_alike(net: Network) -> bool:
+    """Whether nothing that bears on detection tells one sensor from another."""
+    parts = [*factors_of(net), *filter(None, [net.noise])]
+    columns = [net.noise_var, net.bit_error, net.loss, *([] if net.snr is None else [net.snr])]
+    return len(net) == 1 or not (
+        any(part.sensor_counts() for part in parts) or np.ptp(columns, axis=1).any()
+    )
+
+
+def beyond_the_paper(net: Network) -> list[str]:
+    """The network's arguments that the paper's model has no place for."""
+    return [k for k in ("signal", "fading", "noise", "bit_error", "loss") if k in net._given()]
+
+
 def gain_rows(net: Network) -> Floats:
     """[row, sensor]: every combination of the rows of its `RowGain`s, or one row of ones."""
     rows = np.ones((1, net.sensors))
@@ -196,8 +211,7 @@ def mean_snr(net: Network) -> Floats | None:
 
 def warn_of_the_papers_model(net: Network, purpose: str) -> None:
     """Warn of the network's arguments that the paper's model has no place for."""
-    names = [k for k in ("signal", "fading", "noise", "bit_error", "loss") if k in net._given()]
-    if names:
+    if names := beyond_the_paper(net):
         checks.warn(
             f"{purpose} is the paper's model: it takes the mean SNR, and ignores the network's "
             f"{', '.join(names)}. The exact method, simulate and design allow for them"
@@ -211,7 +225,7 @@ def check_assumed(net: Network, assumed: Network | None) -> Network:
         return net
     if not isinstance(assumed, Network):
         raise InputError(f"assumed must be a Network; got {checks.show(assumed)}")
-    for name in ("sensors", "samples", "complex_samples"):
+    for name in SIZES:
         if getattr(assumed, name) != getattr(net, name):
             raise InputError(
                 f"assumed must have the network's {name}, {getattr(net, name)}; "

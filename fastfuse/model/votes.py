@@ -1,7 +1,7 @@
 """Hard decisions, fused by counting them."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -47,6 +47,11 @@ def is_vote(rule: object) -> bool:
     """Whether a rule is a `Vote`, or the name of one."""
     named = isinstance(rule, str) and (rule in VOTES or re.fullmatch(r"-?\d{1,9}-of-[mM]", rule))
     return isinstance(rule, Vote) or bool(named)
+
+
+def leaves_quantizer(rule: object, rules: Iterable[object]) -> bool:
+    """Whether a rule is a vote, compared with other `rules` that the quantizer is for."""
+    return is_vote(rule) and not all(map(is_vote, rules))
 
 
 def votes_needed(rule: object, sensors: int) -> int:

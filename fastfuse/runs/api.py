@@ -12,6 +12,7 @@ from fastfuse.model.network import Network, check_assumed
 from fastfuse.model.performance import Performance, Request
 from fastfuse.model.quantizers import Quantizer, Reporting
 from fastfuse.model.seeds import Rng
+from fastfuse.model.votes import leaves_quantizer
 from fastfuse.runs.job import METHODS, AnyRule, Job, rule_name
 from fastfuse.runs.study import DEFAULT_TRIALS, FilePath, Settings, Study
 
@@ -29,8 +30,12 @@ def compare(
     check_assumed(net, assumed)
     Reporting.of(quantizer, net.sensors)
     checks.choice("method", method, METHODS)
-    jobs = [Job(net, r, quantizer, request, method, {"rule": rule_name(r)}, assumed) for r in rules]
-    return Study("simulate", describe(net, quantizer), jobs, settings)
+    own = [None if leaves_quantizer(rule, rules) else quantizer for rule in rules]
+    jobs = [
+        Job(net, rule, used, request, method, {"rule": rule_name(rule)}, assumed)
+        for rule, used in zip(rules, own, strict=True)
+    ]
+    return Study("simulate", describe(net, quantizer, assumed), jobs, settings)
 
 
 def simulate(

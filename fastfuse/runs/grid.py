@@ -33,5 +33,5 @@ class GridJobs:
     def __getitem__(self, index: int) -> Job:
         places = zip(self._axes.items(), np.unravel_index(index, self._shape), strict=True)
         point = {axis: values[place] for (axis, values), place in places}
-        with located(point):
+        with located(dict(point)):
             return self._make(point)

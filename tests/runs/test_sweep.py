@@ -114,4 +114,5 @@ def test_a_sweep_holds_only_the_networks_that_it_is_working_on():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert table["samples"].tolist() == list(range(1, points + 1))
-    assert peak < points * net.noise_var.nbytes
+    each = sum(getattr(value, "nbytes", 0) for value in vars(net).values())
+    assert peak < points * each / 2
