@@ -9,7 +9,9 @@ from functools import partial
 import numpy as np
 import pytest
 from measure import peak_megabytes
+from scipy import fft, signal
 
+import fastfuse as ff
 from fastfuse.cli.main import app
 from fastfuse.kernels.machine import thread_count
 
@@ -86,7 +88,55 @@ def test_detect(race, recording, samples, threads):
     race((partial(ours, arguments), SIZE), {"numpy": (peer, SIZE)}, target, others, rounds=5)
 
 
-def test_detect_memory(record, recording):
-    run = f"from fastfuse.cli.main import app; app({command(recording, 32)}, standalone_mode=False)"
-    megabytes = peak_megabytes(run)
+@pytest.mark.parametrize("samples", [32, 256])
+def test_detect_against_the_release(race_released, recording, samples):
+    setup = f"""
+import contextlib, io
+from fastfuse.cli.main import app
+def scan():
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        app(["detect", "{recording}", "--samples={samples}", "--pfa=1e-9"], standalone_mode=False)
+"""
+    race_released("scan()", setup, 1)
+
+
+@pytest.mark.parametrize("samples", [32, 256])
+def test_track_and_join(race, recording, samples):
+    plain = partial(ff.detect, recording, samples, 1e-9)
+    both = partial(plain, join=1024, track=32_768)
+    assert both().windows_above == plain().windows_above > 0
+    race((both, SIZE), {"a plain scan": (plain, SIZE)}, round(1 / 1.3, 2))
+
+
+def band_script(raw, samples, bins, level):
+    """The windows above a level, in single precision and in chunks that stay in the cache."""
+    taper, above = signal.windows.tukey(2 * samples + 1, 0.5)[1::2].astype(np.float32), []
+    taper /= 128 * np.linalg.norm(taper)
+    for chunk in raw.reshape(-1, CHUNK // 4):
+        x = np.subtract(chunk, np.float32(127.4)).view(np.complex64).reshape(-1, samples)
+        x *= taper
+        inside = fft.fft(x, overwrite_x=True)[:, bins].view(np.float32)
+        above.append(np.flatnonzero(np.einsum("ij,ij->i", inside, inside) > level))
+    return np.concatenate(above)
+
+
+@pytest.mark.parametrize("threads", [None, 1], ids=["default", "one thread"])
+@pytest.mark.parametrize("samples", [256, 1024])
+def test_band(race, recording, samples, threads):
+    raw = np.memmap(recording, np.uint8, "r", shape=1 << 27)
+    options = {"band": (60e3, 100e3), "rate": 1e6, "iq": True, "threads": threads}
+    ours = partial(ff.detect, raw.reshape(-1, 2), samples, 1e-9, **options)
+    found, bins = ours(), slice(int(np.ceil(0.06 * samples)), int(0.1 * samples) + 1)
+    peer = partial(
+        band_script, raw, samples, bins, found.detector.threshold / found.detector.fuse([1])
+    )
+    assert peer().size == found.windows_above > 0
+    race((ours, raw.size), {"scipy": (peer, raw.size)}, 3, rounds=3)
+
+
+@pytest.mark.parametrize("source", ["file", "pipe"])
+def test_detect_memory(record, recording, source):
+    path = repr(str(recording))
+    opened = path if source == "file" else f"open({path}, 'rb')"
+    megabytes = peak_megabytes(f"ff.detect({opened}, 32, format='cu8')")
     record(megabytes, f"{megabytes:.0f} MB resident", "300 MB", megabytes < 300)

@@ -4,11 +4,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from fastfuse._ext import bins as native
 from fastfuse.detection.windows import centred_windows
-from fastfuse.kernels import api as kernels
+from fastfuse.kernels.machine import simd_path
 from fastfuse.kernels.tiles import Array
 from fastfuse.model import checks
 from fastfuse.model.checks import Floats, InputError
+
+# A whole FFT is faster than over so many products a sample, or than a table of so many waves.
+_PRODUCTS, _TABLE = 32, 1 << 16
 
 
 def _taper(samples: int) -> Floats:
@@ -58,21 +62,32 @@ class Band:
         pairs = fft.ifft(np.abs(fft.fft(inside)) ** 2).real
         overlap = (pairs * np.abs(fft.fft(taper**2)) ** 2).sum()
         self.degrees = float((1 + is_complex) * inside.sum() ** 2 / overlap)
-        self._taper = np.repeat(taper, 1 + is_complex)
-        self._bins = np.unique(bins % samples)
+        self._taper, self._bins = taper, np.unique(bins % samples)
         # Of real samples, a bin stands for its mirror image too, unless it is its own.
-        self._weights = np.where(is_complex | (2 * self._bins % samples == 0), 1.0, 2.0**0.5)
+        self._weights = np.where(is_complex | (2 * self._bins % samples == 0), 1.0, 2.0)
+        length = native.sequence_length(samples)
+        products = self._bins.size * length
+        few = products <= _PRODUCTS * samples and products * length <= _TABLE * samples
+        self._native = native.Bins(taper, self._bins, self._weights) if few else None
+
+    def _by_fft(self, centred: Array) -> Floats:
+        if self.is_complex:
+            centred = centred.view(np.promote_types(centred.dtype, np.complex64))
+        tapered = centred * self._taper.astype(centred.real.dtype)
+        spectra = fft.fft(tapered) if self.is_complex else fft.rfft(tapered)
+        inside = spectra.take(self._bins, axis=1)
+        return np.asarray((np.abs(inside).astype(float) ** 2 * self._weights).sum(axis=1))
 
     def energies(self, raw: Array, zero: Floats, scale: float, out: Floats) -> None:
         """As `window_energies`."""
-        taper = None
-        for windows, centred in centred_windows(raw, self.samples, zero):
-            taper = self._taper.astype(centred.dtype) if taper is None else taper
-            centred *= taper
-            if self.is_complex:
-                pairs = centred.view(np.promote_types(centred.dtype, np.complex64))
-                inside = fft.fft(pairs, overwrite_x=True).take(self._bins, axis=1)
-            else:
-                inside = fft.rfft(centred).take(self._bins, axis=1) * self._weights
-            kernels.energy(inside, out=out[windows], threads=1)
+        plain = raw.dtype in native.TYPES and raw.flags.c_contiguous and raw.flags.aligned
+        if self._native and plain:
+            self._native.energies(raw, zero, simd_path(), out)
+        else:
+            for windows, centred in centred_windows(raw, self.samples, zero):
+                if self._native:
+                    singles = centred.astype(np.float32, copy=False).reshape(-1, zero.size)
+                    self._native.energies(singles, 0 * zero, simd_path(), out[windows])
+                else:
+                    out[windows] = self._by_fft(centred)
         out *= scale**-2

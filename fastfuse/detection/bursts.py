@@ -30,9 +30,9 @@ def _merged(starts: Ints, ends: Ints, peaks: Floats, gap: int, cuts: Ints) -> Ru
     apart = starts[1:] - ends[:-1] > gap
     if cuts.size:
         apart |= np.searchsorted(cuts, ends[:-1]) != np.searchsorted(cuts, starts[1:], "right")
-    heads = np.flatnonzero(np.r_[True, apart])[: starts.size]
+    heads = np.flatnonzero(np.append(True, apart))[: starts.size]
     runs = np.empty(heads.size, BURST)
-    runs["start"], runs["end"] = starts[heads], ends[np.r_[heads[1:], 0][: heads.size] - 1]
+    runs["start"], runs["end"] = starts[heads], ends[np.roll(heads, -1) - 1]
     runs["peak"] = np.maximum.reduceat(peaks, heads)
     return runs
 

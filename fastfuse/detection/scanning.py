@@ -108,7 +108,7 @@ class Scan:
     def _seam(self, before: Floats, after: Floats) -> Runs:
         """The runs in the outermost windows of the chunks that meet at `self.windows`."""
         first = self.windows - before.size
-        return find_runs(np.r_[before, after], self._level, first, self._joiner.cuts)
+        return find_runs(np.append(before, after), self._level, first, self._joiner.cuts)
 
     def _warn_of_level(self) -> None:
         tracker, sensors = self._noise.tracker, self._sensors
@@ -137,7 +137,7 @@ class Scan:
             self.windows += done.chunk.size
             self.skipped += done.skipped
             self._joiner.add([seam, done.runs], self.windows - 1)
-            last, gaps = np.r_[last, done.tail][-2:], done.gaps | gaps
+            last, gaps = np.append(last, done.tail)[-2:], done.gaps | gaps
             advance(done.chunk.size)
             if live and self.windows >= check:
                 check = 2 * self.windows
