@@ -31,7 +31,7 @@ INLINE wave wave_of(double re, double im) { return (wave){splat(re), splat(im)};
 /* Rounds what is tiny to 0, before it becomes a slow subnormal number. */
 INLINE wave flushed(wave a) { return (wave){a.re + 1e-130 - 1e-130, a.im + 1e-130 - 1e-130}; }
 
-/* Adds up to WAVE_ATOMS atoms to `sums`. */
+/* Adds the waves of up to WAVE_ATOMS atoms to `re` and `im`. */
 static void add_waves(const double *phases, const double *masses, size_t count, size_t frequencies,
                       double *re, double *im)
 {

@@ -1,5 +1,5 @@
 /* Draws one sensor's term from a tilted law, with the logarithm of its importance weight. */
-#include "../lattice/slices.h"
+#include "slices.h"
 
 /* An atom if `piece` is negative. Otherwise the place u in the span has a density proportional
  * to exp(slope·u), and the log weight is offset + ln f − slope·u. */

@@ -1,19 +1,23 @@
-"""`analyze`."""
+"""`analyze`, and the exact engine's answer for any detector."""
 
+from collections.abc import Iterator
+
+import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfuse.analysis.exact import DEFAULT_RTOL, Exact, warn_if_loose
+from fastfuse.analysis.exact import DEFAULT_RTOL, Exact, answer, warn_if_loose
 from fastfuse.analysis.gaussian import gaussian
-from fastfuse.analysis.voting import vote_performance
+from fastfuse.analysis.voting import VoteCounts
 from fastfuse.laws.statistic import Statistic
 from fastfuse.laws.voting import Voting
 from fastfuse.model import checks
-from fastfuse.model.network import Network
+from fastfuse.model.network import Network, warn_of_the_papers_model
 from fastfuse.model.performance import Performance, Request
 from fastfuse.model.quantizers import Quantizer
 from fastfuse.model.votes import Vote, is_vote
 
 METHODS = ["exact", "gaussian"]
+ROW_FLOOR = 1e-12  # a map has no use for a smaller rate, which costs the most to find
 
 
 def statistic_of(
@@ -23,6 +27,24 @@ def statistic_of(
     if is_vote(rule):
         return Voting(net, rule, quantizer, assumed).statistic(1.0)
     return Statistic(net, str(rule), quantizer, assumed)
+
+
+def engine(
+    net: Network,
+    rule: str | Vote,
+    quantizer: Quantizer,
+    rtol: float = DEFAULT_RTOL,
+    threads: int | None = None,
+    assumed: Network | None = None,
+) -> Exact | VoteCounts:
+    """What works out a detector's true rates."""
+    if is_vote(rule):
+        return VoteCounts(Voting(net, rule, quantizer, assumed), rtol)
+    statistic, designed = Statistic(net, str(rule), quantizer, assumed), None
+    if assumed is not None:  # only its noise matters, so it need not have an SNR
+        believed = assumed.replace(snr=0) if assumed.snr is None else assumed
+        designed = Statistic(believed, str(rule), quantizer)
+    return Exact(statistic, rtol, threads, designed)
 
 
 def exact(
@@ -35,9 +57,35 @@ def exact(
     assumed: Network | None = None,
 ) -> Performance:
     """The true rates of any detector, without warnings."""
-    if is_vote(rule):
-        return vote_performance(Voting(net, rule, quantizer, assumed), request, rtol, threads)
-    return Exact(statistic_of(net, rule, quantizer, assumed), rtol, threads).performance(request)
+    return engine(net, rule, quantizer, rtol, threads, assumed).performance(request)
+
+
+def by_row(
+    net: Network,
+    rule: str | Vote,
+    quantizer: Quantizer,
+    request: Request,
+    rtol: float = DEFAULT_RTOL,
+    threads: int | None = None,
+    assumed: Network | None = None,
+) -> Iterator[Performance]:
+    """One detector's true rates at each of the network's `gain_rows`, down to `ROW_FLOOR`."""
+    solver = engine(net, rule, quantizer, rtol, threads, assumed)
+    (test, pfa), gains = solver.test(request), solver.gains
+    for row in range(len(gains.rows)):
+        yield answer(request, test, pfa, solver.detections(test, gains.at_row(row), ROW_FLOOR))
+
+
+def warn_if_far(request: Request, result: Performance, rule: object) -> None:
+    """Warn of a lone threshold so far outside the range of S that it is on another scale."""
+    rates = np.array([result.pfa, result.pd]).reshape(2, -1)
+    for side, beyond in (("above", rates < 1e-30), ("below", rates == 1)):
+        if not request.by_pfa and beyond.all():
+            checks.warn(
+                f"threshold={request.values[0]:g} lies far {side} the range of the statistic of "
+                f"rule {str(rule)!r}, with a signal and without. A threshold is on its rule's "
+                "scale: 'linear-equal' adds plain energies, and pfa finds one for any rule"
+            )
 
 
 def analyze(
@@ -68,9 +116,12 @@ def analyze(
     request = Request.of(pfa, threshold, randomize)
     rtol = checks.number("rtol", rtol, 1e-12, 1)
     if checks.choice("method", method, METHODS) == "gaussian":
-        return gaussian(net, str(rule), quantizer, request)
-    statistic = statistic_of(net, rule, quantizer, assumed)
-    statistic.warn_if_saturated()
-    result = exact(net, rule, quantizer, request, rtol, threads, assumed)
-    warn_if_loose(rtol, result)
+        result = gaussian(net, str(rule), quantizer, request, assumed)
+        warn_of_the_papers_model(net, "method 'gaussian'")
+    else:
+        solver = engine(net, rule, quantizer, rtol, threads, assumed)
+        solver.warn_if_saturated()
+        result = solver.performance(request)
+        warn_if_loose(rtol, result)
+    warn_if_far(request, result, rule)
     return result

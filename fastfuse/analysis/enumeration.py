@@ -1,143 +1,217 @@
 """Every value of a discrete S with its probability, where they are few or evenly spaced."""
 
+import math
 from dataclasses import dataclass
-from functools import reduce
-from typing import Any
+from functools import cached_property, reduce
 
 import numpy as np
 
+from fastfuse._ext.convolution import convolve
 from fastfuse.laws.ragged import ranges, starts
 from fastfuse.laws.statistic import TIE, Statistic
 from fastfuse.model.checks import Floats, Ints
 
 _TINY = 1e-280  # probability below which a sensor's codes may be left out
 _MAX_CODES = 1 << 17  # over all kinds of sensor
-_MAX_SORTED = 1 << 22  # values, over all the steps of an enumeration
-_MAX_SPACED = 2e10  # products, in adding evenly spaced laws
-_ROUNDING = 1e-11  # relative error of a sensor's cell probabilities, with room to spare
+_FEW, _MANY, _MOST = 1 << 12, 1 << 15, 1 << 22  # values: of the two halves of S, and of all
+_MAX_SPACED = 1e9  # products, in adding evenly spaced laws
+SIGNS = np.array([[-1], [0], [1]])  # of the rows low, estimate and high
+_BEAM = 1 << 17  # likely values that are followed, over all the terms
 
 
 @dataclass(frozen=True)
 class Atoms:
-    """Increasing values, and a row of probabilities for each hypothesis."""
+    """Increasing values, and their probabilities."""
 
     values: Floats
     mass: Floats
 
     @classmethod
-    def merged(cls, values: Floats, mass: Floats, tie: float) -> "Atoms":
+    def merged(cls, values: Floats, mass: Floats) -> "Atoms":
         """Sort values, and join those that differ by rounding alone."""
         order = np.argsort(values, kind="stable")
+        tie = TIE / 16 * np.abs(values).max()
         first = np.flatnonzero(np.diff(values[order], prepend=-np.inf) > tie)
-        return cls(values[order[first]], np.add.reduceat(mass[:, order], first, axis=1))
+        return cls(values[order[first]], np.add.reduceat(mass[order], first))
 
-    def thresholds(self, pfa: Floats) -> Floats:
-        """For each rate, the middle of the lowest gap between values that keeps to it."""
-        above = np.r_[np.cumsum(self.mass[0, ::-1])[::-1], 0]
-        index = np.maximum(np.searchsorted(-above, -pfa), 1)
-        last = self.values[-1]
-        values = np.r_[self.values, last + (last - self.values[0] or abs(last) or 1)]
-        return np.asarray((values[index - 1] + values[index]) / 2)
+    def plus(self, other: "Atoms") -> "Atoms":
+        """The law of the sum with an independent one."""
+        sums = other.values[:, None] + self.values
+        return self.merged(sums.ravel(), np.outer(other.mass, self.mass).ravel())
 
-    def rates(self, threshold: Floats, hypothesis: int, sensors: int) -> tuple[Floats, Floats]:
-        """P(S > threshold) and its complement, as rows low, estimate and high."""
-        mass, index = self.mass[hypothesis], np.searchsorted(self.values, threshold, side="right")
-        slack = _ROUNDING * (sensors + 10) * np.array([[-1], [0], [1]])
-        above, below = (
-            np.r_[np.cumsum(mass[::-1])[::-1], 0][index],
-            np.r_[0, np.cumsum(mass)][index],
+    @cached_property
+    def _sums(self) -> Floats:
+        return np.array(
+            [np.r_[np.cumsum(self.mass[::-1])[::-1], 0], np.r_[0, np.cumsum(self.mass)]]
         )
-        above, below = (
-            np.clip(np.where(tail < 0.5, tail * (1 + slack), 1 - other * (1 - slack)), 0, 1)
-            for tail, other in ((above, below), (below, above))
+
+    def tails(self, level: Floats) -> Floats:
+        """Rows: the probability above each level, and that not above it."""
+        return self._sums[:, np.searchsorted(self.values, level, side="right")]
+
+    def neighbours(self, level: Floats) -> tuple[Floats, Floats]:
+        """The greatest value that is not above each level, and the least that is."""
+        index, padded = np.searchsorted(self.values, level, side="right"), self._padded
+        return padded[index], padded[index + 1]
+
+    @cached_property
+    def _padded(self) -> Floats:
+        return np.concatenate([[-np.inf], self.values, [np.inf]])
+
+
+_ZERO = Atoms(np.zeros(1), np.ones(1))
+
+
+def heaviest(terms: list[Floats], theta: float, log_total: float) -> Atoms:
+    """The values of a sum that are likeliest when tilted, with part or all of their tilted share.
+
+    A term is rows of a value and ln of its mass. `log_total` is ln E exp(θ·sum).
+    """
+    total, width = _ZERO, min(max(_BEAM // len(terms), 16), _FEW)
+    for values, logs in (term.T for term in terms):
+        logs = logs + theta * values
+        likely = np.argsort(-logs)[:64]
+        total = total.plus(Atoms(values[likely], np.exp(logs[likely] - logs.max())))
+        kept, peak = np.sort(np.argsort(-total.mass)[:width]), total.mass.max()
+        total = Atoms(total.values[kept], total.mass[kept] / peak)
+        log_total -= logs.max() + math.log(peak)
+    return Atoms(total.values, total.mass * math.exp(-log_total))
+
+
+class Listed:
+    """The law of S as the sum of two listed halves, which is never written out."""
+
+    def __init__(self, small: Atoms, large: Atoms, error: float, lost: float) -> None:
+        if small.values.size * large.values.size <= _FEW:
+            small, large = _ZERO, large if small is _ZERO else large.plus(small)
+        self.small, self.large, self.error, self.lost = small, large, error, lost
+        self.ends = small.values[[0, -1]] + large.values[[0, -1]]
+        self.tie = TIE / 16 * sum(np.abs(half.values).max() for half in (small, large))
+
+    def _tails(self, level: Floats) -> Floats:
+        batch = max(_MOST // 16 // self.small.values.size, 1)
+        parts = (
+            level[i : i + batch, None] - self.small.values for i in range(0, level.size, batch)
         )
-        return above, below
+        return np.hstack([self.large.tails(part) @ self.small.mass for part in parts])
+
+    def _neighbours(self, level: Floats) -> tuple[Floats, Floats]:
+        below, above = self.large.neighbours(level[:, None] - self.small.values)
+        return (below + self.small.values).max(axis=1), (above + self.small.values).min(axis=1)
+
+    def _beside(self, pfa: Floats) -> Floats:
+        """The middles of the gaps after and before the least value whose tail keeps to a rate."""
+        low, high = self.ends[:, None].repeat(pfa.size, axis=1)
+        while (open_ := high - low > 4 * self.tie).any():
+            middle = (low + high) / 2
+            keeps, (before, after) = self._tails(middle)[0] <= pfa, self._neighbours(middle)
+            low, high = np.where(open_ & ~keeps, after, low), np.where(open_ & keeps, before, high)
+        span = self.ends[1] - self.ends[0] or abs(self.ends[1]) or 1
+        before = np.maximum(self._neighbours(low - 4 * self.tie)[0], low - span)
+        after = np.minimum(self._neighbours(high + 4 * self.tie)[1], high + span)
+        return np.array([(high + after) / 2, (before + low) / 2])
+
+    def thresholds(self, pfa: Floats) -> tuple[Floats, Floats, Floats]:
+        """As for `Solver`."""
+        threshold, under = np.hstack(
+            [self._beside(pfa[i : i + 64]) for i in range(0, pfa.size, 64)]
+        )
+        return threshold, under, self.rates(threshold)[1][0]
+
+    def rates(self, threshold: Floats, movable: bool = False) -> tuple[Floats, Floats]:
+        """As for `Solver`."""
+        return threshold, bounded(self._tails(threshold), self.error, self.lost)
 
 
-def _sorted_work(sizes: list[int], copies: Ints) -> float:
-    """A bound on the values to sort. Equal sensors give each multiset of codes one value."""
-    count, work = 1.0, 0.0
-    for size, repeats in zip(sizes, copies, strict=True):
-        for taken in range(1, repeats + 1):
-            work, count = work + count * size, count * (size + taken - 1) / taken
-            if work > _MAX_SORTED:
-                return np.inf
-    return work
+def bounded(tails: Floats, error: float, lost: float) -> Floats:
+    """Both tails as rows low, estimate and high, each from the smaller, whose error is known."""
+    near = tails[:, None] * (1 + error * SIGNS) + lost * SIGNS
+    return np.asarray(np.clip(np.where(tails[:, None] < 0.5, near, 1 - near[::-1, ::-1]), 0, 1))
+
+
+def _halves(sizes: list[int], copies: Ints) -> tuple[list[int], list[int]] | None:
+    """The kinds in a smaller and a larger half. Equal sensors give each multiset one value."""
+    logs = [
+        math.lgamma(s + c) - math.lgamma(s) - math.lgamma(c + 1)
+        for s, c in zip(sizes, copies.tolist(), strict=True)
+    ]
+    if sum(logs) > math.log(_FEW * _MANY):
+        return None
+    halves: tuple[list[int], list[int]] = [], []
+    counts = [1.0, 1.0]
+    for kind in sorted(range(len(logs)), key=lambda kind: -logs[kind]):
+        half = int(counts[1] < counts[0])
+        halves[half].append(kind)
+        counts[half] *= math.exp(logs[kind])
+        if counts[half] * copies[kind] > _MOST:
+            return None
+    if min(counts) > _FEW + 1 or (max(counts) > _MANY + 1 and math.prod(counts) > _MOST):
+        return None
+    return halves if counts[0] < counts[1] else (halves[1], halves[0])
 
 
 def _common_step(gaps: Floats, tie: float) -> float:
     """The greatest step that all gaps are multiples of, if it is a fair share of the least."""
-    gaps = gaps[gaps > tie]
-    for parts in range(1, 17):
-        multiples = np.round(gaps * parts / gaps.min())
-        step = gaps.max() / multiples.max()
-        if np.abs(gaps - multiples * step).max() <= tie:
+    if not (gaps := gaps[gaps > tie]).size:
+        return 1.0
+    for step in gaps.min() / np.arange(1, 17):
+        step = gaps.max() / np.round(gaps.max() / step)
+        if np.abs(gaps - np.round(gaps / step) * step).max() <= 4 * tie:
             return float(step)
     return 0.0
 
 
-def _add_spaced(laws: list[Atoms], copies: Ints, step: float) -> Atoms | None:
-    """Direct convolution adds only positive numbers, and so keeps the smallest tails."""
-    points = [np.round((law.values - law.values[0]) / step).astype(np.int64) for law in laws]
-    lengths = np.array([point[-1] + 1.0 for point in points])
-    # Masses underflow 38 standard deviations out, and no deviation is over half a length.
-    if min(copies @ lengths, 38 * np.sqrt(copies @ lengths**2)) ** 2 > _MAX_SPACED:
+def _spaced(owner: Ints, values: Floats, mass: Floats, copies: Ints) -> Atoms | None:
+    """The law of the sum by direct convolution, if the terms lie on one lattice."""
+    least = np.full(copies.size, np.inf)
+    np.minimum.at(least, owner, values)
+    if not (step := _common_step(gaps := values - least[owner], TIE / 16 * np.abs(values).max())):
         return None
-
-    def add(parts: list[tuple[int, Floats]]) -> tuple[int, Floats]:
-        if len(parts) == 1:
-            return parts[0]
-        (first, a), (second, b) = add(parts[::2]), add(parts[1::2])
-        # Scaled up, products of tiny masses stay clear of the slow subnormal numbers.
-        mass = np.convolve(a * 1e150, b * 1e150) * 1e-300
-        kept = np.flatnonzero(mass > _TINY)
-        return first + second + int(kept[0]), mass[kept[0] : kept[-1] + 1]
-
-    mass = np.zeros((2, int(copies @ (lengths - 1)) + 1))
-    for row in (0, 1):
-        dense: list[tuple[int, Any]] = [
-            (0, np.bincount(p, law.mass[row])) for p, law in zip(points, laws, strict=True)
-        ]
-        first, total = add([dense[kind] for kind in np.repeat(np.arange(len(laws)), copies)])
-        mass[row, first : first + total.size] = total
-    taken = np.flatnonzero(mass.any(axis=0))
-    return Atoms(copies @ [law.values[0] for law in laws] + step * taken, mass[:, taken])
+    points, lengths = np.round(gaps / step), np.ones(copies.size)
+    np.maximum.at(lengths, owner, points + 1)
+    # Masses underflow 38 standard deviations out, and no deviation is over half a length.
+    window = min(copies @ lengths, 38 * math.sqrt(copies @ lengths**2))
+    if window * copies[owner].sum() > _MAX_SPACED * 4 or copies @ lengths > _MOST:
+        return None
+    first = starts(lengths)
+    dense = np.bincount(first[owner] + points.astype(np.int64), mass, first[-1])
+    total = convolve(
+        dense[None].astype(np.float64), first, np.repeat(np.arange(copies.size), copies)
+    )[0]
+    taken = np.flatnonzero(total)
+    return Atoms(copies @ least + step * taken, total[taken])
 
 
-def enumerate_atoms(statistic: Statistic) -> Atoms | None:
+def listed(statistic: Statistic, hypothesis: int) -> Listed | None:
     """The whole law of S, or None where that is continuous or too much work."""
-    if statistic.active.size == 0:
-        return Atoms(np.zeros(1), np.ones((2, 1)))
+    law, count = statistic.laws[hypothesis], statistic.active.size
+    errors = law.energy.error * (count + 10), law.energy.lost * count
+    if count == 0:
+        return Listed(_ZERO, _ZERO, 0, 0)
     if not statistic.discrete:
         return None
     sensors, copies = statistic.kinds()
-    first, last = (
-        statistic.laws[0].reach(sensors, _TINY, _TINY)[0],
-        statistic.laws[1].reach(sensors, _TINY, _TINY)[1],
-    )
-    sizes = (last - first + 1).astype(np.int64)
+    first, last = np.zeros(sensors.size), statistic.quantizer.top[sensors]
+    if law.smooth and last.max() > 16:  # H0 also lists what only H1 gives, for its thresholds
+        first = statistic.laws[0].reach(sensors, _TINY, _TINY)[0]
+        last = np.maximum(*(each.reach(sensors, _TINY, _TINY)[1] for each in statistic.laws))
+    loss, sizes = statistic.link.loss[sensors], (last - first + 1).astype(np.int64)
     if sizes.sum() > _MAX_CODES:
         return None
-    few = _sorted_work(sizes.tolist(), copies) <= _MAX_SORTED
-    if statistic.term.shape == "curve" and not few:
+    halves = _halves((sizes + (loss > 0)).tolist(), copies)
+    if not halves and statistic.term.shape == "curve" and sizes.sum() > 2:
         return None
-    owner, code = ranges(first, last)
-    values, ends = statistic.term.at(sensors[owner], code), starts(sizes)
-    tie = TIE / 16 * np.abs(values).max()
-    step = 0.0 if few else _common_step(np.abs(values - values[ends[owner]]), tie)
-    if not (few or step):
+    (owner, code), lossy = ranges(first, last), np.flatnonzero(loss)
+    values = np.concatenate([statistic.term.at(sensors[owner], code), np.zeros(lossy.size)])
+    mass = np.exp(law.log_law(sensors[owner], code)) * (1 - loss[owner])
+    owner, mass = np.concatenate([owner, lossy]), np.concatenate([mass, loss[lossy]])
+    if whole := _spaced(owner, values, mass, copies):
+        return Listed(_ZERO, whole, *errors)
+    if not halves:
         return None
-    mass = np.exp([law.log_law(sensors[owner], code) for law in statistic.laws])
-    laws = []
-    for own in map(slice, ends[:-1], ends[1:]):
-        possible = mass[:, own].any(axis=0)
-        laws.append(Atoms.merged(values[own][possible], mass[:, own][:, possible], 0))
-    if step:
-        return _add_spaced(laws, copies, step)
-
-    def add(a: Atoms, b: Atoms) -> Atoms:
-        sums = (b.values[:, None] + a.values).ravel()
-        products = (b.mass[:, :, None] * a.mass[:, None]).reshape(2, -1)
-        return Atoms.merged(sums, products, TIE / 16 * np.abs(sums).max())
-
-    return reduce(add, (laws[kind] for kind in np.repeat(np.arange(len(laws)), copies)))
+    terms = [Atoms(values[owner == kind], mass[owner == kind]) for kind in range(copies.size)]
+    small, large = (
+        reduce(Atoms.plus, (terms[kind] for kind in half for _ in range(copies[kind])), _ZERO)
+        for half in halves
+    )
+    return Listed(small, large, *errors)

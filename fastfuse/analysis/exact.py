@@ -1,21 +1,40 @@
-"""True rates with numerical bounds: by enumeration where it can, else on lattices."""
+"""True rates with numerical bounds, by whichever solver suits the statistic."""
 
-from functools import partial
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
-from fastfuse.analysis.enumeration import enumerate_atoms
-from fastfuse.analysis.refine import FLOOR, Tails
+from fastfuse.analysis.averaging import averaged
+from fastfuse.analysis.enumeration import listed
+from fastfuse.analysis.lone import Lone
+from fastfuse.analysis.tails import Tails
 from fastfuse.kernels.machine import thread_count
+from fastfuse.laws.energy import Gains
 from fastfuse.laws.statistic import Statistic
 from fastfuse.model.checks import Floats, Ints, warn
 from fastfuse.model.performance import Performance, Request
 
 DEFAULT_RTOL = 0.02
+# Smaller probabilities may be given as 0. The laws of fading and unknown noise reach the second.
+FLOOR, MIXED_FLOOR = 1e-250, 1e-50
+
+
+class Solver(Protocol):
+    """The law of S, for independent sensors. Rates come as rows: low, estimate and high."""
+
+    def thresholds(self, pfa: Floats) -> tuple[Floats, Floats, Floats]:
+        """The thresholds for some rates, those one value of S lower, and the rates reached."""
+
+    def rates(self, threshold: Floats, movable: bool = False) -> tuple[Floats, Floats]:
+        """The thresholds, and the rates above them and not above them.
+
+        A `movable` threshold may be raised over a likely value that cannot be resolved.
+        """
 
 
 def _falling(rates: Floats, order: Ints) -> Floats:
-    """Rows low, estimate, high, made monotone: different lattices may have served neighbours."""
+    """Rates made monotone: different tilts may have served neighbours."""
     low, estimate, high = rates[:, order]
     low, high = np.maximum.accumulate(low[::-1])[::-1], np.minimum.accumulate(high)
     result = np.empty_like(rates)
@@ -23,49 +42,123 @@ def _falling(rates: Floats, order: Ints) -> Floats:
     return result
 
 
+def met(request: Request, pfa: Floats) -> Floats:
+    """The rates, with an estimate that differs from the request by rounding alone made equal."""
+    close = request.by_pfa & (np.abs(pfa[1] - request.values) < 1e-7 * request.values)
+    return np.array(
+        [pfa[0], np.where(close, np.clip(request.values, pfa[0], pfa[2]), pfa[1]), pfa[2]]
+    )
+
+
 class Exact:
-    """The law of one statistic. Rates come as rows: low, estimate and high."""
+    """The rates of one statistic.
+
+    `designed` is the same detector in the network that its designer assumed, if that is another.
+    """
 
     def __init__(
-        self, statistic: Statistic, rtol: float = DEFAULT_RTOL, threads: int | None = None
+        self,
+        statistic: Statistic,
+        rtol: float = DEFAULT_RTOL,
+        threads: int | None = None,
+        designed: Statistic | None = None,
     ) -> None:
-        self.statistic = statistic
-        self._tails = partial(Tails, statistic, rtol=rtol, threads=thread_count(threads))
-        self.atoms = enumerate_atoms(statistic)
+        self.statistic, self.rtol, self.threads = statistic, rtol, thread_count(threads)
+        self.designed, self.gains = designed or statistic, statistic.gains
+        self.warn_if_saturated = statistic.warn_if_saturated
 
-    def _at(self, threshold: Floats, hypothesis: int) -> tuple[Floats, Floats]:
-        untied = self.statistic.untied(threshold)
-        if self.atoms is not None:
-            return self.atoms.rates(untied, hypothesis, self.statistic.active.size)
-        return self._tails(hypothesis).rates(untied, False)[1:]
+    def _solver(self, statistic: Statistic, hypothesis: int, rtol: float, floor: float) -> Solver:
+        if Lone.suits(statistic):
+            return Lone(statistic, hypothesis)
+        return listed(statistic, hypothesis) or Tails(
+            statistic, hypothesis, rtol, floor, self.threads
+        )
+
+    @cached_property
+    def _null(self) -> Solver:
+        return self._solver(self.statistic, 0, self.rtol, FLOOR)
+
+    def test(self, request: Request) -> tuple[Floats, Floats]:
+        """The tests of a request, and their false-alarm rates.
+
+        A test is a column: its threshold, the one a value of S lower, and the chance of that one.
+        """
+        if not request.by_pfa:
+            test = np.array([request.values, request.values, np.zeros(request.values.size)])
+            return test, self._alarms(test)
+        same = self.designed is self.statistic
+        planner = self._null if same else self._solver(self.designed, 0, self.rtol, FLOOR)
+        threshold, under, pfa = planner.thresholds(request.values)
+        test = np.array([threshold, threshold, np.zeros(threshold.size)])
+        if request.randomize and (tied := under < threshold).any():
+            more = planner.rates(under[tied])[1][0] - pfa[:, tied]
+            tie = np.clip((request.values[tied] - pfa[1, tied]) / np.maximum(more[1], 1e-300), 0, 1)
+            test[1:, tied], pfa[:, tied] = (under[tied], tie), pfa[:, tied] + tie * more
+        if not same:
+            return test, self._alarms(test)
+        return test, met(request, pfa)
+
+    def _levels(self, test: Floats) -> Floats:
+        return self.statistic.untied(np.concatenate([test[0], test[1, test[2] > 0]]))
+
+    @staticmethod
+    def _mixed(test: Floats, rates: Floats) -> Floats:
+        """The rates of tests, from those at their `_levels`."""
+        mixed, tie = rates[..., : test.shape[1]].copy(), test[2, test[2] > 0]
+        mixed[..., test[2] > 0] *= 1 - tie
+        mixed[..., test[2] > 0] += tie * rates[..., test.shape[1] :]
+        return mixed
+
+    def _alarms(self, test: Floats) -> Floats:
+        return self._mixed(test, self._null.rates(self._levels(test))[1][0])
+
+    def detections(self, test: Floats, gains: Gains, floor: float = FLOOR) -> Floats:
+        """The rates of detection and of a miss, once the fading is known to be `gains`."""
+        levels = self._levels(test)
+        rtol = 0.6 * self.rtol if gains.common else self.rtol
+
+        def rates(known: Gains, floor: float) -> Floats:
+            return self._solver(self.statistic.given(known), 1, rtol, floor).rates(levels)[1]
+
+        dof = self.statistic.laws[0].energy.dof
+        return self._mixed(test, averaged(rates, gains, dof, self.rtol / 8, floor))
 
     def null(self, request: Request) -> tuple[Floats, Floats]:
         """The thresholds of a request, and their false-alarm rates."""
-        if request.by_pfa and self.atoms is None:
-            threshold, pfa, _ = self._tails(0).rates(request.values, True)
-            close = np.abs(pfa[1] - request.values) < 1e-9 * request.values
-            pfa[1] = np.where(close, np.clip(request.values, pfa[0], pfa[2]), pfa[1])
-        else:
-            threshold = request.values
-            if request.by_pfa and self.atoms is not None:
-                threshold = self.atoms.thresholds(request.values)
-            pfa = self._at(threshold, 0)[0]
-        return threshold, _falling(pfa, np.argsort(threshold))
+        test, pfa = self.test(request)
+        return test[0], _falling(pfa, np.lexsort((-test[2], test[0])))
 
     def performance(self, request: Request) -> Performance:
         """All rates."""
-        threshold, pfa = self.null(request)
-        (pd, pmiss), order = self._at(threshold, 1), np.argsort(threshold)
-        rates = pfa, _falling(pd, order), _falling(pmiss, order[::-1])
-        estimates = rates[0][1], rates[1][1], rates[2][1]
-        return request.answer("exact", threshold, estimates, [(r[0], r[2]) for r in rates])
+        test, pfa = self.test(request)
+        if not self.gains.independent:
+            return answer(request, test, pfa, self.detections(test, self.gains))
+        levels, movable = self._levels(test), request.by_pfa and not test[2].any()
+        moved, rates = self._solver(self.statistic, 1, self.rtol, FLOOR).rates(levels, movable)
+        if (stepped := moved > levels).any():
+            test[:2, stepped] = moved[stepped]
+            pfa[:, stepped] = self._alarms(test[:, stepped])
+        return answer(request, test, pfa, self._mixed(test, rates))
 
 
-def warn_if_loose(rtol: float, result: Performance) -> None:
-    """Warn of the first pair of bounds that lie further apart than `rtol`."""
+def answer(request: Request, test: Floats, pfa: Floats, detections: Floats) -> Performance:
+    """The result of tests. An estimate whose bounds say nothing is NaN."""
+    rates = np.array([pfa, *detections])
+    if test.shape[1] > 1:
+        order = np.lexsort((-test[2], test[0]))
+        rates = np.array(list(map(_falling, rates, (order, order, order[::-1]))))
+    low, estimate, high = rates.transpose(1, 0, 2)
+    estimate = np.where(high - low > 0.5, np.nan, np.clip(estimate, low, high))
+    return request.answer(
+        "exact", test[0], tuple(estimate), list(zip(low, high, strict=True)), test[2]
+    )
+
+
+def warn_if_loose(rtol: float, result: Performance, floor: float = MIXED_FLOOR) -> None:
+    """Warn of the first pair of bounds above `floor` that lie further apart than `rtol`."""
     for name in ("pfa", "pd", "pmiss"):
         low, high = np.reshape(getattr(result, f"{name}_interval") or (0, 0), (2, -1))
-        if (loose := np.flatnonzero(high > np.maximum(low * (1 + rtol), FLOOR))).size:
+        if (loose := np.flatnonzero(high > np.maximum(low * (1 + rtol), floor))).size:
             warn(
                 f"rtol={rtol:g} was not met within the limits on work: {name} is only known to "
                 f"lie between {low[loose[0]]:.6g} and {high[loose[0]]:.6g}. Raise rtol, or move "

@@ -11,8 +11,14 @@ from fastfuse.model.quantizers import Quantizer
 from fastfuse.model.rules import heard_reporting
 
 
-def gaussian(net: Network, rule: str, quantizer: Quantizer, request: Request) -> Performance:
+def gaussian(
+    net: Network, rule: str, quantizer: Quantizer, request: Request, assumed: Network | None = None
+) -> Performance:
     """The thresholds and rates that the paper's formula predicts."""
+    if assumed is not None:
+        raise InputError(
+            "the paper's formula has no place for an assumed network; use method 'exact'"
+        )
     moments = Moments.of(net, rule)
     reporting = heard_reporting(net, quantizer)
     if not reporting.in_energy:
@@ -30,4 +36,4 @@ def gaussian(net: Network, rule: str, quantizer: Quantizer, request: Request) ->
         z = (threshold - mean) / np.sqrt(var0) if var0 else np.where(threshold < 0, -np.inf, np.inf)
         pfa = ndtr(-z)
     beta = beta_of(z, var0, var1, shift)
-    return request.answer("gaussian", threshold, (pfa, ndtr(-beta), ndtr(beta)))
+    return request.answer("gaussian", threshold, (pfa, ndtr(-beta), ndtr(beta)), tie=0 * pfa)

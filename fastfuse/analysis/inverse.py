@@ -8,15 +8,23 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from fastfuse.analysis.exact import DEFAULT_RTOL, Exact, warn_if_loose
-from fastfuse.laws.statistic import Statistic
+from fastfuse.analysis.api import exact, statistic_of
+from fastfuse.analysis.exact import DEFAULT_RTOL, warn_if_loose
 from fastfuse.model import checks
 from fastfuse.model.changes import following, with_mean_snr
 from fastfuse.model.checks import InputError
-from fastfuse.model.network import MAX_SAMPLES, MAX_SNR_DB, Network, check_network, known_snr
+from fastfuse.model.network import (
+    MAX_SAMPLES,
+    MAX_SNR_DB,
+    Network,
+    check_assumed,
+    known_snr,
+    mean_snr,
+)
 from fastfuse.model.performance import DEFAULT_PFA, Performance, Request
 from fastfuse.model.quantizers import Quantizer, Reporting
 from fastfuse.model.record import Record
+from fastfuse.model.votes import Vote
 
 _STEPS_PER_DB = 1000
 _LEAST_DB = -200
@@ -27,7 +35,7 @@ class Requirement(Record):
     """A detector that just reaches a target.
 
     Attributes:
-        snr_db, samples: The mean SNR (the mean of the linear ones, in dB) and N of `network`.
+        snr_db, samples: The mean of the linear `snr`, in dB, and N of `network`.
         performance: Exact.
     """
 
@@ -38,12 +46,12 @@ class Requirement(Record):
     performance: Performance
 
 
-def check_rates(pd: float, pfa: float) -> tuple[float, Request]:
+def check_rates(pd: float, pfa: float, randomize: bool = False) -> tuple[float, Request]:
     """A Pd that takes some signal to reach, and the request for its Pfa."""
     pd, pfa = checks.probability("pd", pd), checks.probability("pfa", pfa)
     if pd <= pfa:
         raise InputError(f"pd must be above pfa, which a guess reaches; got {pd:g} and {pfa:g}")
-    return pd, Request.of(pfa, None)
+    return pd, Request.of(pfa, None, randomize)
 
 
 def margin(result: Performance, pd: float) -> float:
@@ -75,26 +83,28 @@ def least_index(excess: Callable[[int], float], start: int, step: int, limits: r
     return high
 
 
+Built = tuple[Network, Quantizer, Network | None]  # the last is the one assumed
+
+
 class _Search:
     """Among the detectors that `build` makes of whole numbers."""
 
     def __init__(
         self,
-        build: Callable[[int], tuple[Network, Quantizer]],
-        rule: str,
+        build: Callable[[int], Built],
+        rule: str | Vote,
         pd: float,
-        pfa: float,
+        request: Request,
         threads: int | None,
     ) -> None:
-        self.pd, request = check_rates(pd, pfa)
-        self.build, self.rule, self.best = build, rule, 0.0
-        self.performance = cache(
-            lambda index: Exact(self._statistic(index), threads=threads).performance(request)
-        )
+        self.build, self.rule, self.pd, self.best = build, rule, pd, 0.0
 
-    def _statistic(self, index: int) -> Statistic:
-        net, quantizer = self.build(index)
-        return Statistic(net, self.rule, quantizer)
+        @cache
+        def performance(index: int) -> Performance:
+            net, quantizer, assumed = build(index)
+            return exact(net, rule, quantizer, request, DEFAULT_RTOL, threads, assumed)
+
+        self.performance = performance
 
     def _excess(self, index: int) -> float:
         self.best = max(self.best, self.performance(index).pd)
@@ -102,81 +112,102 @@ class _Search:
 
     def least(self, start: int, step: int, limits: range, name: str) -> Requirement:
         index = least_index(self._excess, min(max(start, limits[0]), limits[-1]), step, limits)
+        net, quantizer, assumed = self.build(limits[-1] if index is None else index)
         if index is None:
             raise InputError(
-                f"pd={self.pd:g} is out of reach at any {name}: the most found is {self.best:.4g}. "
-                "Give the quantizer more bits or another range, or raise pfa"
+                f"pd={self.pd:g} is out of reach at any {name}: the limit is "
+                f"{self.performance(limits[-1]).pd:.4g}, and the most found is {self.best:.4g}. "
+                + _obstacle(net, quantizer)
             )
-        self._statistic(index).warn_if_saturated()
+        statistic_of(net, self.rule, quantizer, assumed).warn_if_saturated()
         warn_if_loose(DEFAULT_RTOL, self.performance(index))
-        net, quantizer = self.build(index)
         snr_db = 10 * math.log10(known_snr(net, name).mean())
         return Requirement(snr_db, net.samples, net, quantizer, self.performance(index))
 
 
-def _needed_deflection(pd: float, pfa: float) -> float:
-    """N·Σξ²/2 that Gaussian energies would need: where a search starts."""
-    pd, request = check_rates(pd, pfa)
-    return max(float(ndtri(pd) - ndtri(request.values[0])) ** 2, 1e-30)
+def _obstacle(net: Network, quantizer: Quantizer) -> str:
+    """What is likely to hold a Pd down."""
+    causes = {
+        "the quantizer's bits or range": quantizer is not None,
+        "the link's errors and losses": net.loss.any() or net.bit_error.any(),
+        "deep fades": net.fading is not None,
+        net.noise.obstacle() if net.noise else "": net.noise is not None,
+    }
+    named = " and ".join(cause for cause, present in causes.items() if present)
+    return f"It is held down by {named or 'the rule'}; change that, or raise pfa"
+
+
+def _needed_samples(net: Network, pd: float, request: Request) -> float:
+    """The N that Gaussian energies would need: where a search starts."""
+    snr, deflection = np.asarray(mean_snr(net)), float(ndtri(pd) - ndtri(request.values[0])) ** 2
+    return 2 * max(deflection, 1e-30) / max(float(snr @ snr), 1e-100) / (1 + net.complex_samples)
 
 
 def least_snr(
     net: Network,
-    rule: str = "optimal",
+    rule: str | Vote = "optimal",
     quantizer: Quantizer = None,
     pfa: float = DEFAULT_PFA,
     *,
     pd: float,
     threads: int | None = None,
+    assumed: Network | None = None,
+    randomize: bool = False,
 ) -> Requirement:
     """The least mean SNR, to 0.001 dB, at which the exact Pd reaches `pd`.
 
-    The noise stays, and the SNRs keep their ratios. A network without SNRs gets equal ones.
+    The noise stays, and the SNRs keep their ratios. A network without SNRs gets equal ones. An
+    `assumed` network stays as it is.
 
     >>> round(least_snr(Network(noise_var=1, sensors=4), "linear", pfa=1e-3, pd=0.9).snr_db, 1)
     1.4
     """
-    check_network(net)
-    shape = known_snr(with_mean_snr(net, 0), "least_snr")
-    start = 5 * math.log10(2 * _needed_deflection(pd, pfa) / (net.samples * shape @ shape))
-    highest = MAX_SNR_DB - 10 * math.log10(shape.max()) - 0.01
-    search = _Search(
-        lambda index: (with_mean_snr(net, index / _STEPS_PER_DB), quantizer), rule, pd, pfa, threads
-    )
+    check_assumed(net, assumed)
+    pd, request = check_rates(pd, pfa, randomize)
+    unit = with_mean_snr(net, 0)
+    start = 5 * math.log10(_needed_samples(unit, pd, request) / net.samples)
+    highest = MAX_SNR_DB - 10 * math.log10(known_snr(unit, "least_snr").max()) - 0.01
+
+    def build(index: int) -> Built:
+        return with_mean_snr(net, index / _STEPS_PER_DB), quantizer, assumed
+
+    search = _Search(build, rule, pd, request, threads)
     limits = range(_LEAST_DB * _STEPS_PER_DB, int(highest * _STEPS_PER_DB))
     return search.least(round(start * _STEPS_PER_DB), _STEPS_PER_DB, limits, "SNR")
 
 
 def least_samples(
     net: Network,
-    rule: str = "optimal",
+    rule: str | Vote = "optimal",
     quantizer: Quantizer = None,
     pfa: float = DEFAULT_PFA,
     *,
     pd: float,
     follow_range: bool = True,
     threads: int | None = None,
+    assumed: Network | None = None,
+    randomize: bool = False,
 ) -> Requirement:
     """The least N at which the exact Pd reaches `pd`.
 
     `quantizer` is the one for `net.samples`. With `follow_range`, its edges stay as many standard
-    deviations from the mean noise energy as they are there.
+    deviations from the mean noise energy as they are there. An `assumed` network gets each N too.
 
     >>> least_samples(Network(noise_var=1, snr_db=-10, sensors=4), "linear", pd=0.9).samples
     361
     """
-    check_network(net)
+    check_assumed(net, assumed)
+    pd, request = check_rates(pd, pfa, randomize)
     Reporting.of(quantizer, net.sensors)
-    snr = known_snr(net, "least_samples")
-    if not snr.any():
+    if not known_snr(net, "least_samples").any():
         raise InputError("snr is 0 at every sensor, so no number of samples detects the signal")
-    start = int(min(2 * _needed_deflection(pd, pfa) / max(float(snr @ snr), 1e-100), MAX_SAMPLES))
+    start = int(min(_needed_samples(net, pd, request), MAX_SAMPLES))
 
-    def build(samples: int) -> tuple[Network, Quantizer]:
-        moved = following(quantizer, net, samples) if follow_range else quantizer
-        return net.replace(samples=samples), moved
+    def build(samples: int) -> Built:
+        moved = following(quantizer, assumed or net, samples) if follow_range else quantizer
+        return net.replace(samples=samples), moved, assumed and assumed.replace(samples=samples)
 
     # A range that stays suits only an N near its own, so the search starts there.
     start = start if follow_range or quantizer is None else net.samples
-    search = _Search(build, rule, pd, pfa, threads)
+    search = _Search(build, rule, pd, request, threads)
     return search.least(start, start // 3 + 1, range(1, MAX_SAMPLES + 1), "number of samples")

@@ -4,10 +4,14 @@ from functools import cache
 
 import numpy as np
 
-from fastfuse.analysis.exact import DEFAULT_RTOL, Exact
+from fastfuse.analysis.averaging import averaged
+from fastfuse.analysis.enumeration import bounded
+from fastfuse.analysis.exact import DEFAULT_RTOL, FLOOR, answer, met
+from fastfuse.laws.energy import Gains, energy_law
+from fastfuse.laws.signals import EnergyLaw
 from fastfuse.laws.voting import Voting
 from fastfuse.model import checks
-from fastfuse.model.checks import InputError
+from fastfuse.model.checks import Floats, InputError
 from fastfuse.model.network import Network, check_network, known_snr
 from fastfuse.model.performance import Performance, Request
 from fastfuse.model.votes import Vote
@@ -15,20 +19,39 @@ from fastfuse.model.votes import Vote
 _AT_ONCE = 32  # values of k; a larger range is narrowed down around the best of so many
 
 
-def vote_performance(
-    voting: Voting, request: Request, rtol: float = DEFAULT_RTOL, threads: int | None = None
-) -> Performance:
-    """The rates at each local threshold. It meets any Pfa, so no test needs randomising."""
-    levels = voting.levels(request.values) if request.by_pfa else request.values
-    count = Request.of(None, voting.k - 0.5)
-    found = [Exact(voting.statistic(level), rtol, threads).performance(count) for level in levels]
-    rates = np.array([[r.pfa, r.pd, r.pmiss] for r in found]).T
-    bounds = np.array([[r.pfa_interval, r.pd_interval, r.pmiss_interval] for r in found])
-    if request.by_pfa:
-        close = np.abs(rates[0] - request.values) < 1e-9 * request.values
-        rates[0] = np.where(close, np.clip(request.values, *bounds[:, 0].T), rates[0])
-    pairs = [(low, high) for low, high in bounds.transpose(1, 2, 0)]
-    return request.answer("exact", levels, tuple(rates), pairs, np.zeros(levels.size))
+class VoteCounts:
+    """As `Exact`, for a vote. Its local threshold meets any Pfa, so no test is randomised."""
+
+    def __init__(self, voting: Voting, rtol: float = DEFAULT_RTOL) -> None:
+        self.voting, self.rtol, self.gains = voting, rtol, Gains.of(voting.net)
+        self._null = energy_law(voting.net, 0)
+
+    def _rates(self, law: EnergyLaw, level: Floats) -> Floats:
+        count = self.voting.net.sensors
+        tails = self.voting.tails(self.voting.net, law, level)
+        return bounded(tails, law.error * (count + 10), law.lost * count)
+
+    def test(self, request: Request) -> tuple[Floats, Floats]:
+        """As for `Exact`."""
+        level = self.voting.levels(request.values) if request.by_pfa else request.values
+        pfa = met(request, self._rates(self._null, level)[0])
+        return np.array([level, level, np.zeros(level.size)]), pfa
+
+    def detections(self, test: Floats, gains: Gains, floor: float = FLOOR) -> Floats:
+        """As for `Exact`."""
+
+        def rates(known: Gains, floor: float) -> Floats:
+            return self._rates(energy_law(self.voting.net, 1, known), test[0])
+
+        return averaged(rates, gains, self._null.dof, self.rtol / 8, floor)
+
+    def performance(self, request: Request) -> Performance:
+        """As for `Exact`."""
+        test, pfa = self.test(request)
+        return answer(request, test, pfa, self.detections(test, self.gains))
+
+    def warn_if_saturated(self) -> None:
+        """As for `Exact`. A vote has no range to miss."""
 
 
 def best_k(net: Network, pfa: float) -> int:
@@ -39,14 +62,14 @@ def best_k(net: Network, pfa: float) -> int:
 
     @cache
     def rank(k: int) -> tuple[float, float, int]:
-        voting = Voting(net, Vote(k))
+        counts = VoteCounts(Voting(net, Vote(k)))
         try:
-            level = voting.levels(request.values)
+            test = counts.test(request)[0]
         except InputError as refusal:
             refusals.append(refusal)
             return np.inf, np.inf, k
-        result = vote_performance(voting, Request.of(None, level[0]))
-        return -result.pd, result.pmiss, k
+        pd, pmiss = counts.detections(test, counts.gains)[:, 1, 0]
+        return -pd, pmiss, k
 
     low, high = 1, net.sensors
     while True:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit
 
 from fastfuse.analysis.gaussian import gaussian
 from fastfuse.cli.output import Columns, Output, cell
@@ -126,8 +125,7 @@ def within_reach(scenario: Scenario, rule: str, rates: Floats) -> Floats:
     """The false-alarm rates of a ROC, kept between the floor and the ceiling of a vote's links."""
     if not is_vote(rule):
         return rates
-    odds = Voting(scenario.network, rule, None, scenario.assumed)._odds(np.array([1e30, 1e-30]))
-    floor, ceiling = expit(odds)
+    floor, ceiling = Voting(scenario.network, rule, None, scenario.assumed).reach()
     margin = 1e-3 * min(floor, ceiling - floor)
     return np.unique(np.clip(rates, floor + margin, ceiling - 1e-3 * (ceiling - floor)))
 

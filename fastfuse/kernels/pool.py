@@ -3,13 +3,28 @@
 The threads live for one call. A lasting pool, like OpenMP's, would be dead after `fork`.
 """
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+
+_worker = threading.local()
+
+
+def stop_with(is_set: Callable[[], bool]) -> None:
+    """Tell the calling thread how to see that its work is no longer wanted."""
+    _worker.stopped = is_set
+
+
+def yield_if_stopped() -> None:
+    """A point at which long work ends, on a thread that Ctrl-C does not reach."""
+    if getattr(_worker, "stopped", bool)():
+        raise CancelledError
 
 
 def ordered_map(

@@ -1,10 +1,12 @@
 """The law of each term, as the engines take it: atoms, polynomial pieces, and two ends."""
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from fastfuse.kernels.pool import yield_if_stopped
 from fastfuse.laws.piecewise import Fit, fit
 from fastfuse.laws.ragged import ranges
 from fastfuse.laws.statistic import Statistic
@@ -48,7 +50,7 @@ class TermLaws:
     coded: bool
 
 
-def _joined(parts: list[Lumps] | list[Fit]) -> list[Floats]:
+def _joined(parts: list[Lumps] | list[Fit]) -> list[Any]:
     return [np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(parts[0])]
 
 
@@ -143,7 +145,7 @@ def _monotone(found: Fit) -> Fit:
         roots = chebyshev.chebroots(chebyshev.chebder(found.series[index, 1]))
         cuts = np.r_[-1, np.sort(roots.real[(roots.imag == 0) & (np.abs(roots) < 1)]), 1]
         parts.append(found.cut(int(index), cuts))
-    return Fit(*_joined(parts))  # type: ignore[arg-type]
+    return Fit(*_joined(parts))
 
 
 def deepest_tails(statistic: Statistic, hypothesis: int) -> tuple[float, float]:
@@ -160,6 +162,7 @@ def term_laws(
     """The laws of the terms of `sensors`. Less than `tails` of each is left in its two ends."""
     builder, coded = _Builder(statistic, sensors, hypothesis), statistic.quantizer.discrete
     for first in range(0, sensors.size, _BATCH):
+        yield_if_stopped()
         owner = np.arange(first, min(first + _BATCH, sensors.size))
         (builder.codes if coded else builder.continuous)(owner, tails)
-    return TermLaws(Lumps(*_joined(builder.lumps)), Fit(*_joined(builder.fits)), coded)  # type: ignore[arg-type]
+    return TermLaws(Lumps(*_joined(builder.lumps)), Fit(*_joined(builder.fits)), coded)

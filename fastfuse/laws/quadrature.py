@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
+from fastfuse.kernels.pool import yield_if_stopped
 from fastfuse.model.checks import Floats, Ints
 
 RTOL = 1e-11
@@ -69,6 +70,7 @@ def _integrate(log_f: Callable[[Ints, Floats], Floats], knots: Floats, first: in
     owner, column = np.nonzero(knots[:, 1:] > knots[:, :-1])
     panels = _panels(log_f, owner + first, knots[owner, column], knots[owner, column + 1])
     for _ in range(_MAX_ROUNDS):
+        yield_if_stopped()
         peak = np.full(len(knots), -1e300)
         np.maximum.at(peak, owner, panels[2])
         with np.errstate(divide="ignore"):

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastfuse.laws.links import ReportLaw
 from fastfuse.laws.quantizing import Quantizing
+from fastfuse.laws.roots import crossing
 from fastfuse.model.checks import Floats, Ints
 
 Known = tuple[ReportLaw, Floats]  # a law, and its `log_law` at the places in question
@@ -31,6 +32,10 @@ class Term:
 
     def at(self, sensor: Ints, place: Floats, known: Known | None = None) -> Floats:
         """The term. `known` may spare it work."""
+        raise NotImplementedError
+
+    def under(self, sensor: Ints, level: Floats) -> tuple[Floats, Floats]:
+        """The unquantized energies between which a term that `rises` is not above a level."""
         raise NotImplementedError
 
     def span(self, sensor: Ints, inner: Floats, outer: Floats) -> tuple[Floats, Floats]:
@@ -62,6 +67,14 @@ class WeightedTerm(Term):
 
     def at(self, sensor: Ints, place: Floats, known: Known | None = None) -> Floats:
         return self._of(sensor, self.quantizer.report(sensor, place))
+
+    def under(self, sensor: Ints, level: Floats) -> tuple[Floats, Floats]:
+        with np.errstate(over="ignore"):
+            reach = level / self.weights[sensor]
+        if self.centers is None:
+            return np.zeros(reach.shape), reach
+        reach = np.sqrt(np.maximum(reach, 0))
+        return self.centers[sensor] - reach, self.centers[sensor] + reach
 
     def span(self, sensor: Ints, inner: Floats, outer: Floats) -> tuple[Floats, Floats]:
         reports = [self.quantizer.report(sensor, place) for place in (inner, outer)]
@@ -107,6 +120,18 @@ class RatioTerm(Term):
             return ratio
         # Reports that only a negative energy could give take the ratio's limit at energy 0.
         return np.where(np.isfinite(ratio), ratio, self._at_zero[sensor])
+
+    def under(self, sensor: Ints, level: Floats) -> tuple[Floats, Floats]:
+        low = self.laws[0].energy.support(sensor, 1e-280)[0]
+        ends = np.log([np.maximum(low, 1e-300), self.laws[1].energy.support(sensor, 1e-280)[1]])
+        # At a low SNR the term moves little, so the search goes on until the energy is fixed.
+        found = crossing(
+            lambda u: np.arcsinh(self.at(sensor, np.exp(u))) - np.arcsinh(level),
+            ends[0] + np.zeros(level.shape),
+            ends[1] + np.zeros(level.shape),
+            1e-15,
+        )
+        return np.zeros(level.shape), np.where(found > ends[0], np.exp(found), 0)
 
     def span(self, sensor: Ints, inner: Floats, outer: Floats) -> tuple[Floats, Floats]:
         terms = self.at(sensor, inner), np.where(outer > inner, np.inf, self._at_zero[sensor])

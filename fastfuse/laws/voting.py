@@ -1,7 +1,5 @@
 """A vote is the four stages with one edge for each sensor, and the counting rule."""
 
-from functools import cached_property
-
 import numpy as np
 
 from fastfuse._ext.convolution import convolve
@@ -12,10 +10,12 @@ from fastfuse.laws.roots import crossing
 from fastfuse.laws.signals import EnergyLaw
 from fastfuse.laws.statistic import Statistic
 from fastfuse.model import checks
-from fastfuse.model.checks import Floats, InputError, Ints
+from fastfuse.model.checks import Floats, InputError
 from fastfuse.model.network import Network, check_assumed
 from fastfuse.model.quantizers import Quantizer, ThresholdQuantizer
 from fastfuse.model.votes import votes_needed
+
+_AT_ONCE = 1 << 20  # pairs of a level and a sensor
 
 
 class Voting:
@@ -53,34 +53,43 @@ class Voting:
         above = energy_law(self.net, 0).log_tails(np.arange(self.net.sensors), energies)[1]
         return np.asarray(np.exp(above).mean(axis=-1))
 
-    @cached_property
-    def _null(self) -> tuple[EnergyLaw, Ints, Ints]:
-        """The law that the designer expects, a sensor of each kind, and every sensor's kind."""
-        net, law = self.believed, energy_law(self.believed, 0)
-        traits = [np.round(law.unit / net.noise_var, 12), *law.traits[1:], net.bit_error, net.loss]
-        return law, *kinds_of(traits)
+    def tails(self, net: Network, law: EnergyLaw, level: Floats) -> Floats:
+        """Rows: how often k votes arrive in `net` at each level, and how often fewer do.
 
-    def _odds(self, level: Floats) -> Floats:
-        """ln(Pfa/(1 − Pfa)) at each level, from the Poisson binomial law of the count."""
-        (law, sensors, kind), net = self._null, self.believed
-        logs = np.stack(law.log_tails(sensors, level[:, None] * self.unit[sensors]), 2)
-        if net.bit_error.any():
-            errors = np.tile(net.bit_error[sensors], level.size)
-            logs = flipped(logs.reshape(-1, 2), errors).reshape(logs.shape)
-        masses = np.exp(logs) * (1 - net.loss[sensors, None])
-        masses[..., 0] += net.loss[sensors]
-        count = convolve(masses.reshape(level.size, -1), 2 * np.arange(sensors.size + 1), kind)
-        alarms, rest = count[:, self.k :].sum(axis=1), count[:, : self.k].sum(axis=1)
-        return np.asarray(np.log(np.maximum(alarms, 1e-300) / np.maximum(rest, 1e-300)))
+        The count has the Poisson binomial law.
+        """
+        traits = [np.round(law.unit / self.unit * self.unit[0] / law.unit[0], 14), *law.traits[1:]]
+        sensors, kind = kinds_of([*traits, net.bit_error, net.loss])
+        rows = []
+        for part in np.array_split(level, -(-level.size * net.sensors // _AT_ONCE)):
+            logs = np.stack(law.log_tails(sensors, np.outer(part, self.unit[sensors])), axis=2)
+            if net.bit_error.any():
+                errors = np.tile(net.bit_error[sensors], part.size)
+                logs = flipped(logs.reshape(-1, 2), errors).reshape(logs.shape)
+            masses = np.exp(logs) * (1 - net.loss[sensors, None])
+            masses[..., 0] += net.loss[sensors]
+            count = convolve(masses.reshape(part.size, -1), 2 * np.arange(sensors.size + 1), kind)
+            rows.append([count[:, self.k :].sum(axis=1), count[:, : self.k].sum(axis=1)])
+        return np.hstack(rows)
+
+    def reach(self) -> Floats:
+        """The floor and the ceiling that its links put on the assumed network's Pfa."""
+        law = energy_law(self.believed, 0)
+        return np.asarray(self.tails(self.believed, law, np.array([np.inf, 0]))[0])
 
     def levels(self, pfa: Floats) -> Floats:
         """The local thresholds at which the assumed network has these false-alarm rates."""
-        law, sensors, _ = self._null
+        law, sensors = energy_law(self.believed, 0), np.arange(self.net.sensors)
+
+        def odds_at(level: Floats) -> Floats:
+            alarms, rest = np.maximum(self.tails(self.believed, law, level), 1e-300)
+            return np.asarray(np.log(alarms / rest))
+
         wanted = np.log(pfa) - np.log1p(-pfa)
         tail = max(1e-9 * np.minimum(pfa, 1 - pfa).min() / self.net.sensors, 1e-280)
         low, high = np.maximum(law.support(sensors, tail), 1e-300) / self.unit[sensors]
         ends = np.array([low.min(), high.max()])
-        most, least = self._odds(ends)
+        most, least = odds_at(ends)
         for missed, odds, words in (
             (wanted < least, least, "bit errors alone give a floor"),
             (wanted > most, most, "losses and bit errors leave a ceiling"),
@@ -92,6 +101,6 @@ class Voting:
                 )
 
         def excess(log_level: Floats) -> Floats:
-            return np.asarray(np.arcsinh(wanted) - np.arcsinh(self._odds(np.exp(log_level))))
+            return np.asarray(np.arcsinh(wanted) - np.arcsinh(odds_at(np.exp(log_level))))
 
         return np.exp(crossing(excess, *np.log(ends)[:, None].repeat(pfa.size, axis=1)))

@@ -149,6 +149,9 @@ class Network(Record):
         arguments = self._items()
         for name in changes:
             checks.choice("Network argument", name, [*arguments, "snr_db"])
+        for name in ("bit_error", "loss"):  # one that all share also suits other sensors
+            if not np.ptp(arguments[name]):
+                arguments[name] = arguments[name][0]
         if "snr_db" in changes:
             arguments["snr"] = None
         return type(self)(**(arguments | changes))

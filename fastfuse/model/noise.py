@@ -1,7 +1,9 @@
 """The kinds of noise whose power a sensor does not know exactly."""
 
+import math
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfuse.model import checks
@@ -11,6 +13,10 @@ from fastfuse.model.record import Parameters
 
 class Noise(Parameters):
     """What a sensor knows of its noise power."""
+
+    def obstacle(self) -> str:
+        """Why no number of samples may be enough, for a message."""
+        return "the error of the noise estimate"
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -29,6 +35,12 @@ class UncertainNoise(Noise):
         self._set(
             db=checks.bounded("db", db, 0, 30), worst_case=checks.flag("worst_case", worst_case)
         )
+
+    def obstacle(self) -> str:
+        reach = 10 ** (float(np.min(self.db)) / 10)
+        if reach == 1 or not self.worst_case:
+            return "the uncertain noise"
+        return f"the SNR wall, at {10 * math.log10(reach - 1 / reach):.3f} dB"
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

@@ -9,6 +9,7 @@ from typing import Any
 
 from fastfuse._ext.sampler import Stop
 from fastfuse.kernels.machine import thread_count
+from fastfuse.kernels.pool import stop_with
 from fastfuse.runs import remote
 from fastfuse.runs.job import AnyPlan
 
@@ -111,6 +112,13 @@ class Threads(Workers):
 
     def counter(self, plan: AnyPlan, seed: int, once: bool) -> Call:
         return lambda start, end: plan.count(seed, start, end, self._stop), ()
+
+    def _call(self, task: Task) -> Any:
+        stop_with(self._stop.is_set)
+        return task.function(*task.arguments)
+
+    def _submit(self, task: Task) -> Any:
+        return self.executor.submit(self._call, task)
 
     def run(self, tasks: Iterable[Task]) -> None:
         try:

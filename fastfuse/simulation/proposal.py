@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import polynomial
 
-from fastfuse.analysis.tilt import Cumulants
-from fastfuse.laws.cells import ATOM, Cells, cells_of
 from fastfuse.laws.pieces import deepest_tails
 from fastfuse.laws.statistic import NEGLIGIBLE, Statistic
 from fastfuse.model.checks import Floats, Ints
+from fastfuse.simulation.cells import Cells, cells_of
+from fastfuse.simulation.tilt import Cumulants
 
 _TICKETS = 1 << 52
 _LEFT_OUT = 1e-9  # reports too rare to draw, as a share of Chernoff's bound on the tail
@@ -54,7 +54,6 @@ class Tilter:
     def _reach(self, tail: float) -> None:
         low, high = (max(tail, least) for least in deepest_tails(self.statistic, self.hypothesis))
         cells = cells_of(self.statistic, self.sensors, self.hypothesis, (low, high))
-        cells = cells.take(np.flatnonzero(cells.piece >= ATOM))
         self.tail, self.cells = tail, {1: cells, -1: cells.mirrored()}
 
     def _aim(self, side: int, level: float) -> tuple[float, Floats, float]:
@@ -64,7 +63,7 @@ class Tilter:
             room = 1.1 * max(level - side * self.mean, 0) + self.deviation
             cap = side * self.means[cells.owner] + room if level > side * self.mean else cells.high
             cumulants = Cumulants(replace(cells, mean=np.minimum(cells.mean, cap)), self.copies)
-            theta = cumulants.solve(level, 1) if level > side * self.mean else 0.0
+            theta = cumulants.solve(level) if level > side * self.mean else 0.0
             distance = float(np.clip(level - self.copies @ cumulants.top, -1e100, 1e100))
             log_bound = float(self.copies @ cumulants.at(theta)[0]) - theta * distance
             log_bound = float(np.clip(log_bound, _LEAST_LOG_BOUND, 0))

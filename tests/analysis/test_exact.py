@@ -33,8 +33,8 @@ def test_enumerated_reference(case):
 
 
 @pytest.mark.parametrize("rule", ["optimal", "equal", "linear", "lrt"])
-def test_lattices_agree_with_enumeration(monkeypatch, rule):
-    monkeypatch.setattr(exact, "enumerate_atoms", lambda statistic: None)
+def test_inversion_agrees_with_enumeration(monkeypatch, rule):
+    monkeypatch.setattr(exact, "listed", lambda statistic, hypothesis: None)
     quantizer = ff.UniformQuantizer([3, 4, 3, 4, 3, 3], 22 * NET.noise_var)
     values, p0, p1 = naive.enumerate_codes(NET, rule, quantizer)
     result = ff.analyze(NET, rule, quantizer, PFAS)
@@ -147,8 +147,8 @@ def test_the_tolerance_is_met_or_warned_of():
     net = ff.Network(1, 1, sensors=2)
     result = ff.analyze(net, "linear-equal", pfa=1e-6, rtol=1e-3)
     check(result, "pfa", stats.chi2.sf(result.threshold, 20), rtol=1e-3)
-    with pytest.warns(ff.FastfuseWarning, match="rtol=1e-09 was not met"):
-        ff.analyze(ff.Network(1, 1), "linear-equal", rtol=1e-9)
+    with pytest.warns(ff.FastfuseWarning, match="rtol=1e-12 was not met"):
+        ff.analyze(ff.Network(1, 1), "linear-equal", rtol=1e-12)
 
 
 def test_a_pfa_below_the_top_value_never_alarms():

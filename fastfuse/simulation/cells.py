@@ -12,8 +12,7 @@ from fastfuse.laws.ragged import ranges
 from fastfuse.laws.statistic import Statistic
 from fastfuse.model.checks import Floats, Ints
 
-# What stands in `Cells.piece` for an atom, and for the reports left out at either end.
-ATOM, LOW_END, HIGH_END = -1, -2, -3
+ATOM = -1  # in `Cells.piece`
 
 _CHANGE = 0.5  # of the log density over a cell
 _SLOPES = chebyshev.chebvander(np.linspace(-1, 1, 5), DEGREE - 1) @ chebyshev.chebder(
@@ -28,7 +27,6 @@ class Cells:
     Attributes:
         mass, mean, low, high: A cell's probability, and the mean and range of its term.
         piece, span: Its row in `pieces`, and its `ff_span` there.
-        error: Of the fitted log density and term.
     """
 
     owner: Ints
@@ -38,15 +36,13 @@ class Cells:
     high: Floats
     piece: Ints
     span: Floats
-    error: Floats
     pieces: Floats
 
     @classmethod
-    def loose(cls, owner: Ints, mass: Floats, low: Floats, high: Floats, piece: Ints) -> "Cells":
+    def atoms(cls, owner: Ints, mass: Floats, value: Floats) -> "Cells":
         """Cells that belong to no piece."""
-        size, none = owner.size, np.empty((0, 2, DEGREE + 1))
-        mean, rest = np.where(low == high, low, 0), (np.zeros((size, 3)), np.zeros((size, 2)), none)
-        return cls(owner, mass, mean, low, high, piece, *rest)
+        rest = np.full(owner.size, ATOM), np.zeros((owner.size, 3)), np.empty((0, 2, DEGREE + 1))
+        return cls(owner, mass, value, value, value, *rest)
 
     @classmethod
     def join(cls, parts: list["Cells"]) -> "Cells":
@@ -87,15 +83,14 @@ def _cut(found: Fit, coded: bool) -> Cells:
     pieces = np.ascontiguousarray(found.powers(-1, 1))
     pieces[:, 0, 0] += np.log(half)
     mass, mean, low, high = summarise(pieces, piece, span).T
-    error = 2 * found.error + 2e-15 * np.abs(pieces).sum(axis=2)
-    return Cells(found.owner[piece], mass, mean, low, high, piece, span, error[piece], pieces)
+    return Cells(found.owner[piece], mass, mean, low, high, piece, span, pieces)
 
 
 def cells_of(
     statistic: Statistic, sensors: Ints, hypothesis: int, tails: tuple[float, float]
 ) -> Cells:
-    """The laws of the terms of `sensors`. Less than `tails` of each is left in its end cells."""
+    """The laws of the terms of `sensors`. Less than `tails` of each is left out."""
     laws = term_laws(statistic, sensors, hypothesis, tails)
-    lumps, piece = laws.lumps, np.array([ATOM, HIGH_END, LOW_END])[laws.lumps.side]
-    loose = Cells.loose(lumps.owner, lumps.mass, lumps.low, lumps.high, piece)
-    return Cells.join([loose, _cut(laws.pieces, laws.coded)])
+    lumps, inner = laws.lumps, laws.lumps.side == 0
+    atoms = Cells.atoms(lumps.owner[inner], lumps.mass[inner], lumps.low[inner])
+    return Cells.join([atoms, _cut(laws.pieces, laws.coded)])

@@ -1,0 +1,189 @@
+"""Aims tilts, and adds frequencies, until each tail that was asked for is known well enough."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from fastfuse._ext.transform import GRAIN
+from fastfuse.analysis.inversion import Tail
+from fastfuse.analysis.sums import Sum
+from fastfuse.analysis.tilt import Period, Tilt, guess_level
+from fastfuse.laws.statistic import Statistic
+from fastfuse.model.checks import Floats, Ints
+
+_SLACK = 2e-4  # of rtol: what is planned for each of wrapping round and leaving reports out
+_GREATER = 0.65  # a tail that is about this large is computed again from the other side
+_MAX_AIMS = 8
+_MAX_COUNT, _MAX_WORK = 1 << 21, 1e10  # frequencies, and complex multiplications: a few seconds
+_PATIENCE = 1 << 16  # frequencies, after which a threshold that may move steps over a likely value
+
+
+class _Points:
+    """Tails of side·S, each asked for by its level or by its chance, and the best answers yet."""
+
+    def __init__(self, side: int, asked: Floats, by_chance: bool, movable: bool) -> None:
+        self.side, self.asked, self.movable = side, asked, np.full(asked.size, movable)
+        self.sought = np.full(asked.size, by_chance)  # until a likely value fixes its level
+        self.level, self.under = asked.copy(), np.full(asked.size, np.nan)
+        self.rates = np.array([[0.0], [0.0], [1.0]]).repeat(asked.size, axis=1)
+        self.flaw = np.full(asked.size, np.inf)  # at most 1 once a point is good enough
+
+    def fix(self, index: int | Ints, level: float | Floats) -> None:
+        self.level[index], self.sought[index], self.flaw[index] = level, False, np.inf
+
+
+class Tails:
+    """The two tails of S under one hypothesis. A probability under `floor` may be given as 0."""
+
+    def __init__(
+        self, statistic: Statistic, hypothesis: int, rtol: float, floor: float, threads: int
+    ) -> None:
+        self.sum, self.rtol = Sum(statistic, hypothesis, threads), rtol
+        self.floor = max(floor, 1e4 * self.sum.lost)
+        self.slack = _SLACK * min(rtol, 0.02)
+
+    @cached_property
+    def _middle(self) -> float:
+        return self.sum.part(1, math.inf, 0.03).cumulants(0)[1]
+
+    def _read(self, tail: Tail, points: _Points, open_: Ints) -> tuple[float, float, float, bool]:
+        """Keep the answers of `tail` wherever they are better.
+
+        For the first point it returns the level, about its tail, its flaw, and if the aim is off.
+        """
+        level, sought = points.level[open_], points.sought[open_]
+        other = level.copy()
+        if sought.any():
+            found = tail.quantiles(points.asked[open_[sought]])[:: points.side]
+            other[sought], level[sought] = found
+        near = tail.near(level)
+        rates, doubt, rough = tail.at(np.where(near, level, tail.tilt.level))
+        low, estimate, high = rates
+        scale = np.maximum(estimate, self.floor)
+        # A tail a little over a half also gives its complement, which is then the smaller.
+        width = (high - low) / np.clip(low, self.floor, np.maximum(1 - high, 1 - _GREATER))
+        flaw = np.max([1.02 * width, 30 * rough / scale, 200 * doubt / scale], axis=0) / self.rtol
+        flaw = np.where(near, np.where(high <= self.floor, 0, flaw), np.inf)
+        sure = near & (high - low < self.rtol * points.asked[open_])
+        if (jumped := sought & (other != level) & (sure | (flaw <= 1))).any():
+            points.fix(open_[jumped], level[jumped])
+        better = flaw < points.flaw[open_]
+        kept = open_[better]
+        points.level[kept], points.flaw[kept] = level[better], flaw[better]
+        points.rates[:, kept] = rates[:, better]
+        noted = sought & (better | jumped)
+        points.under[open_[noted]] = np.where(other != level, other, np.nan)[noted]
+        off = not near[0] or 200 * doubt[0] > self.rtol * max(scale[0], high[0] - low[0] - doubt[0])
+        return level[0], max(low[0], high[0] / 30) if near[0] else math.inf, flaw[0], off
+
+    def _aim(self, side: int, level: float, chance: float) -> tuple[Tilt | None, float]:
+        """A tilt, and a lower `chance` if the tail is less; or no tilt, and a bound on the tail."""
+        while True:
+            part = self.sum.part(side, level, self.slack * chance)
+            tilt = Tilt.of(part, level) if level < part.top else None
+            kept = math.exp(min(tilt.log_bound, 0)) if tilt else 0.0
+            if kept + part.lost <= self.floor or (chance <= self.floor and not tilt):
+                return None, kept + part.lost
+            likely = max(kept / (2 + 3 * tilt.theta * tilt.deviation) if tilt else 0, self.floor)
+            if part.lost <= 3 * self.slack * likely or chance <= likely:
+                return tilt, min(chance, likely)
+            # Perhaps the tail is made of what was left out.
+            chance = max(likely, part.lost * min(chance, 1e-3)) if kept < part.lost else likely
+
+    def _settle(self, points: _Points, open_: Ints) -> None:
+        """Refine for the first of the `open_` points, and offer each pass to all of them."""
+        target, side, wide = open_[0], points.side, open_.size > 1
+        level, chance = float(points.level[target]), 0.05
+        if points.sought[target]:
+            chance = max(points.asked[target], self.floor)
+            level = guess_level(self.sum.part(side, math.inf, chance / 8), chance)
+        count, resolve = 0.0, False
+        for _ in range(_MAX_AIMS):
+            tilt, chance = self._aim(side, level, chance)
+            if tilt is None:
+                points.level[target], points.flaw[target] = level, 0
+                points.rates[:, target] = 0, 0, chance
+                return
+            tolerance = self.slack * chance * (1e-3 if wide else 0.3)
+            period = Period(tilt, tolerance)
+            drop = tolerance / float(tilt.scale(np.array(level))) / 100
+            if tilt.part.smooth:
+                count = max(
+                    math.sqrt(self.sum.count) * period.length / tilt.deviation * 1.5, count / 4
+                )
+            else:
+                count = max(1.3 * period.length * tilt.slope / self.rtol, 1024)
+            count = min(count, _PATIENCE if not tilt.part.smooth else 1024)
+            spectrum = None
+            while True:
+                size = GRAIN * math.ceil(count / GRAIN)
+                step = 2 * math.pi / period.length
+                spectrum = spectrum or tilt.part.spectrum(tilt.theta, step, size, drop)
+                tail = Tail(tilt, period, spectrum, resolve)
+                level, likely, flaw, off = self._read(tail, points, open_)
+                open_ = open_[points.flaw[open_] > 1]
+                if points.flaw[target] <= 1:
+                    return
+                if off:
+                    chance = chance if points.sought[target] else min(chance, likely)
+                    break
+                if not resolve and flaw > 3 and size >= 1024 and tilt.part.atoms():
+                    resolve = True
+                    continue
+                # The nodes of a density grow with the frequencies.
+                room = (_MAX_WORK / spectrum.work) ** (0.5 if spectrum.blur else 1)
+                growth = min(
+                    max(1.3 * flaw, 2), 4 if tilt.part.smooth else 8, room, _MAX_COUNT / size
+                )
+                if points.movable[target] and (size >= _PATIENCE or growth < 1.2):
+                    points.movable[target] = False
+                    if tilt.part.atoms() and not math.isnan(
+                        clear := tail.clear_of(level, side, self.rtol)
+                    ):
+                        points.fix(target, clear)
+                        points.under[target] = math.nan
+                        continue
+                if growth < 1.2:
+                    return
+                count, spectrum = size * growth, None
+
+    def _solve(self, side: int, asked: Floats, by_chance: bool, movable: bool) -> _Points:
+        # The lower tail includes the threshold itself.
+        asked = asked if by_chance or side > 0 else np.nextafter(-asked, -np.inf)
+        points = _Points(side, asked, by_chance, movable)
+        # The farthest tail first: its frequencies are usually enough for the nearer ones.
+        order = np.argsort(asked if by_chance else -asked)
+        for done, target in enumerate(order):
+            if points.flaw[target] > 1:
+                self._settle(points, order[done:][points.flaw[order[done:]] > 1])
+        return points
+
+    def _both(self, asked: Floats, by_chance: bool, movable: bool) -> tuple[Floats, Floats, Floats]:
+        """Thresholds, those under a likely value, and [above or not, (low, estimate, high)]."""
+        sides = np.where(asked <= 0.5 if by_chance else asked >= self._middle, 1, -1)
+        levels, rates = np.empty((2, asked.size)), np.empty((2, 3, asked.size))
+        errors = np.array([[-1], [0], [1]])
+        wanted = np.ones(asked.size, bool)
+        for _ in range(2):
+            for side in (1, -1):
+                if (own := wanted & (sides == side)).any():
+                    given = 1 - asked[own] if by_chance and side < 0 else asked[own]
+                    points = self._solve(side, given, by_chance, movable)
+                    near = points.rates * (1 + self.sum.error * errors) + self.sum.lost * errors
+                    near = np.clip(near, 0, 1)
+                    levels[:, own] = side * points.level, side * points.under
+                    rates[:, :, own] = np.array([near, 1 - near[::-1]])[::side]
+            wanted = (np.where(sides > 0, rates[0, 0], rates[1, 0]) > _GREATER) & (not by_chance)
+            sides = -sides
+        return levels[0], levels[1], rates
+
+    def thresholds(self, pfa: Floats) -> tuple[Floats, Floats, Floats]:
+        """As for `Solver`."""
+        threshold, under, rates = self._both(pfa, True, True)
+        return threshold, np.where(np.isnan(under), threshold, under), rates[0]
+
+    def rates(self, threshold: Floats, movable: bool = False) -> tuple[Floats, Floats]:
+        """As for `Solver`."""
+        moved, _, rates = self._both(np.clip(threshold, -1e150, 1e150), False, movable)
+        return np.where(moved > np.nextafter(threshold, np.inf), moved, threshold), rates
