@@ -5,8 +5,11 @@ from cpython.buffer cimport (
 )
 from libc.stdint cimport int32_t
 
-from fastfuse._ext.paths cimport FF_I8, ff_array, ff_cells, ff_path, ff_rows, ff_type, find_path
+from fastfuse._ext.paths cimport (
+    FF_FEW_EDGES, FF_I8, ff_array, ff_cells, ff_edges, ff_path, ff_rows, ff_type, find_path
+)
 
+FEW_EDGES = FF_FEW_EDGES
 # Buffer formats, in the order of ff_type.
 cdef list FORMATS = ["f", "d", "b", "B", "h", "H", "i"]
 cdef str FLOATS = "fd", SAMPLES = "fdbBhH"
@@ -97,3 +100,12 @@ cdef class Kernels:
         cdef ff_cells spec = ff_cells(&cells[0, 0], &cells[1, 0], &cells[2, 0], cells.shape[1])
         with nogil:
             self.path.quantize(source.array, source.size, &spec, target.array)
+
+    def search(self, t, const double[:, ::1] edges not None, out) -> None:
+        """The number of edges below each value. The columns of `edges` repeat."""
+        cdef Tile source = Tile(t, FLOATS), target = Tile(out, "i", True)
+        if source.size != target.size or edges.shape[1] == 0:
+            raise ValueError(f"cannot digitize shape {t.shape} into {out.shape} by these edges")
+        cdef ff_edges spec = ff_edges(&edges[0, 0], edges.shape[0], edges.shape[1])
+        with nogil:
+            self.path.search_edges(source.array, source.size, &spec, <int32_t *>target.array.data)

@@ -30,3 +30,12 @@ typedef struct {
     const double *low, *step, *top;
     size_t period;
 } ff_cells;
+
+/* Up to so many edges are compared one by one, in vectors. More are bisected. */
+enum { FF_FEW_EDGES = 32 };
+
+/* Rising edges that repeat along a flat array: [count][period], padded with infinity. */
+typedef struct {
+    const double *table;
+    size_t count, period;
+} ff_edges;

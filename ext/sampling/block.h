@@ -6,9 +6,15 @@
 #include "normal.h"
 #include "tables.h"
 
+#include "curves.h"
 #include "gamma.h"
+#include "link.h"
+
+#include "gains.h"
 
 #include "energy.h"
+
+#include "mixed.h"
 
 /* From energies to terms in one loop, compiled for each combination of the constant flags.
  * For a curve it stops at the reports, which it leaves in e.sums. */
@@ -36,39 +42,63 @@ INLINE void add_terms(energies e, main_part held, int shifted, ff_report report,
     }
 }
 
-/* Runs `statement` with `name` as a compile-time copy of `value`. */
-#define WITH_2(name, value, statement) \
-    if (value) { enum { name = 1 }; statement; } else { enum { name = 0 }; statement; }
-#define WITH_3(name, value, statement) \
-    if (value == 2) { enum { name = 2 }; statement; } else WITH_2(name, value, statement)
-
-static void add_curve(const ff_curves *curves, size_t curve, const double *reports, double *sums,
-                      size_t count)
+static void add_reports(const ff_law *law, size_t sensor, ff_sensor s, ff_report report,
+                        energies e, ff_stream *stream, double *sums, size_t count)
 {
-    size_t index[CHUNK] ALIGNED;
-    const int64_t first = curves->start[curve];
-    const size_t length = (size_t)(curves->start[curve + 1] - first);
-    find_knots(curves->knots + first, length, reports, count, index);
-    for (size_t i = 0; i < count; i++) {
-        const double *p = curves->pieces + FF_PIECE * (first + index[i]);
-        const double t = (reports[i] - p[0]) * p[1], square = t * t;
-        sums[i] += (p[2] + p[3] * t) + square * ((p[4] + p[5] * t) + square * (p[6] + p[7] * t));
+    uint32_t noise[CHUNK] ALIGNED;
+    if (report == FF_ADDITIVE)
+        fill_words(stream, noise, count);
+    WITH_3(HELD, e.held, WITH_2(SHIFTED, e.normals,
+        WITH_3(REPORT, report, WITH_3(TERM, law->term,
+            add_terms(e, (main_part)HELD, SHIFTED, (ff_report)REPORT, (ff_term)TERM, s, noise,
+                      sums, count)))))
+    if (law->term == FF_CURVE)
+        add_curve(&law->curves, sensor, e.sums, sums, count);
+}
+
+/* The longer way, for codes that flip or are looked up. */
+static void add_codes(const ff_law *law, size_t sensor, energies e, ff_stream *stream,
+                      double *sums, size_t count)
+{
+    int32_t codes[CHUNK] ALIGNED;
+    ff_sensor s = law->sensors[sensor];
+    WITH_3(HELD, e.held, WITH_2(SHIFTED, e.normals,
+        add_terms(e, (main_part)HELD, SHIFTED, FF_EXACT, FF_CURVE, s, NULL, sums, count)))
+    if (law->report == FF_LISTED)
+        listed_codes(law->lows + (size_t)s.first, (size_t)s.top, e.sums, codes, count);
+    else
+        uniform_codes(&s, e.sums, codes, count);
+    if (s.bit_error > 0)
+        flip_bits(stream, s.bit_error, (int32_t)s.top, codes, count);
+    if (law->term == FF_BY_CODE) {
+        const double *terms = law->terms + (size_t)s.first;
+        UNROLL(4) for (size_t i = 0; i < count; i++)
+            sums[i] += terms[codes[i]];
+        return;
     }
+    for (size_t i = 0; i < count; i += LANES64)
+        AT(vf64, e.sums + i) = s.low + (widen_ints(AT(hi32, codes + i)) + 0.5) * s.step;
+    s.unit = 1;
+    add_reports(law, sensor, s, FF_EXACT, (energies){.held = IN_SUMS, .sums = e.sums}, stream,
+                sums, count);
 }
 
 static void add_sensor(const ff_law *law, size_t sensor, energies e, ff_stream *stream,
                        double *sums, size_t count)
 {
-    uint32_t noise[CHUNK] ALIGNED;
-    const ff_sensor s = law->sensors[sensor];
-    if (law->report == FF_ADDITIVE)
-        fill_words(stream, noise, count);
-    WITH_3(HELD, e.held, WITH_2(SHIFTED, e.normals,
-        WITH_3(REPORT, law->report, WITH_3(TERM, law->term,
-            add_terms(e, (main_part)HELD, SHIFTED, (ff_report)REPORT, (ff_term)TERM, s, noise,
-                      sums, count)))))
-    if (law->term == FF_CURVE)
-        add_curve(&law->curves, sensor, e.sums, sums, count);
+    double terms[CHUNK] ALIGNED;
+    const ff_sensor *s = law->sensors + sensor;
+    double *target = s->stuck > 0 || s->loss > 0 ? memset(terms, 0, sizeof terms) : sums;
+    if (law->term == FF_BY_CODE || s->bit_error > 0)
+        add_codes(law, sensor, e, stream, target, count);
+    else
+        add_reports(law, sensor, *s, law->report, e, stream, target, count);
+    if (s->stuck > 0)
+        overwrite(stream, s->stuck, INFINITY, terms, count);
+    if (s->loss > 0)
+        overwrite(stream, s->loss, 0, terms, count);
+    for (size_t i = 0; i < count && target == terms; i += LANES64)
+        AT(vf64, sums + i) += AT(vf64, terms + i);
 }
 
 /* Returns 0, with `sums` unfinished, once `stop` is set. */
@@ -79,13 +109,21 @@ static int draw_block(const ff_law *law, ff_stream *stream, const volatile int *
     add_tables(&law->tables, stream, sums, law->block);
 
     energy_source source;
-    start_gamma(&source.whole, law->dof);
-    start_gamma(&source.rest, law->dof - 1);
-    for (size_t sensor = 0; sensor < law->sensor_count && !*stop; sensor++)
+    gain_source fading;
+    start_shape(&source.whole, (double)law->dof / 2);
+    start_shape(&source.rest, (double)(law->dof - 1) / 2);
+    start_shape(&source.estimate, 1);
+    start_gains(&fading, &law->fading, stream, law->block);
+    for (size_t sensor = 0; sensor < law->sensor_count && !*stop; sensor++) {
+        const ff_sensor *s = law->sensors + sensor;
+        const float *gains = draw_gains(&fading, &law->fading, sensor, stream, law->block);
+        const int mixed = gains || law->signal != FF_FIXED || s->reach > 0 || s->estimate > 0;
         for (size_t at = 0; at < law->block; at += count) {
-            const double noncentrality = law->sensors[sensor].noncentrality;
-            energies e = draw_energies(law, &source, stream, noncentrality, stop, count);
+            const energies e =
+                mixed ? draw_mixed(law, s, &source, stream, gains ? gains + at : NULL, stop, count)
+                      : draw_energies(law, &source, stream, s->noncentrality, stop, count);
             add_sensor(law, sensor, e, stream, sums + sensor * law->stride + at, count);
         }
+    }
     return !*stop;
 }

@@ -14,9 +14,10 @@ typedef struct {
     double *sums;
 } energies;
 
-/* What outlasts a chunk: sources of χ²(dof) and of χ²(dof − 1), and room for the draws. */
+/* What outlasts a chunk: sources of χ²(dof), of χ²(dof − 1) and of an estimate of the noise,
+ * and room for the draws. */
 typedef struct {
-    gamma_source whole, rest;
+    gamma_source whole, rest, estimate;
     double sums[CHUNK] ALIGNED;
     float normals[CHUNK] ALIGNED;
 } energy_source;
@@ -68,33 +69,44 @@ static void add_samples(energy_source *source, ff_stream *stream, double shift, 
 
 static void fill_two_degrees(energy_source *source, ff_stream *stream, size_t count)
 {
-    uint32_t words[CHUNK] ALIGNED;
-    fill_words(stream, words, count);
-    to_exponentials(stream, words, source->normals, count);
+    fill_exponentials(stream, source->normals, count);
     for (size_t i = 0; i < count; i += LANES64)
         AT(vf64, source->sums + i) = 2 * widen_floats(AT(hf32, source->normals + i));
+}
+
+/* χ²(degrees). `gamma` is the source for so many. */
+INLINE energies draw_central(gamma_source *gamma, energy_source *source, ff_stream *stream,
+                             int64_t degrees, const volatile int *stop, size_t count)
+{
+    energies e = {.sums = source->sums};
+    if (degrees < 2) {
+        memset(e.sums, 0, count * sizeof *e.sums);
+        add_samples(source, stream, 0, degrees, stop, count);
+    } else if (degrees == 2) {
+        fill_two_degrees(source, stream, count);
+    } else {
+        e.held = AS_CUBES;
+        e.floats = take_gamma(gamma, stream, count);
+        e.d = gamma->d;
+    }
+    return e;
 }
 
 /* The draws are unfinished once `stop` is set. */
 static energies draw_energies(const ff_law *law, energy_source *source, ff_stream *stream,
                               double noncentrality, const volatile int *stop, size_t count)
 {
-    energies e = {.sums = source->sums};
-    /* Outside a waveform, a rotation puts the whole signal into the last sample. */
-    const int shifted = !law->waveform && (noncentrality > 0 || law->dof == 1);
-    const int64_t others = law->dof - shifted;
-    e.shift = sqrt(law->waveform ? noncentrality / (double)law->dof : noncentrality);
-    if (law->waveform || others < 2) {
-        memset(e.sums, 0, count * sizeof *e.sums);
-        add_samples(source, stream, law->waveform ? e.shift : 0, others, stop, count);
-    } else if (others == 2) {
-        fill_two_degrees(source, stream, count);
-    } else {
-        gamma_source *gamma = shifted ? &source->rest : &source->whole;
-        e.held = AS_CUBES;
-        e.floats = take_gamma(gamma, stream, count);
-        e.d = gamma->d;
+    if (law->waveform) {
+        memset(source->sums, 0, count * sizeof *source->sums);
+        add_samples(source, stream, sqrt(noncentrality / (double)law->dof), law->dof, stop, count);
+        return (energies){.held = IN_SUMS, .sums = source->sums};
     }
+    /* A rotation puts the whole signal into the last sample. */
+    const int shifted = noncentrality > 0 || law->dof == 1;
+    const int64_t others = law->dof - shifted;
+    energies e =
+        draw_central(shifted ? &source->rest : &source->whole, source, stream, others, stop, count);
+    e.shift = sqrt(noncentrality);
     if (e.held == AS_CUBES && others <= FLOAT_DEGREES && e.shift <= FLOAT_SHIFT) {
         UNROLL(4) FOR_FLOATS(i, count) {
             const vf32 root = AT(const vf32, e.floats + i) + 1.0f;

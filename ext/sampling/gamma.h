@@ -1,4 +1,4 @@
-/* χ² draws of three or more degrees of freedom, by Marsaglia and Tsang's rejection method.
+/* χ² draws of two or more degrees of freedom, by Marsaglia and Tsang's rejection method.
  *
  * With d = dof/2 − 1/3 and w = Z/√(9d), the draw 2d(1 + w)³ is kept with probability exp(−H),
  * H = 3d·∫₀ʷ t³/(1 + t) dt. Convexity of 1/(1 + t) gives the squeezes
@@ -12,10 +12,11 @@ typedef struct {
     float accepted[2 * CHUNK] ALIGNED; /* values of w */
 } gamma_source;
 
-INLINE void start_gamma(gamma_source *source, int64_t dof)
+/* The shape is dof/2, and need not be a multiple of ½. */
+INLINE void start_shape(gamma_source *source, double shape)
 {
-    source->d = (double)dof / 2 - 1.0 / 3;
-    source->scale = dof > 2 ? (float)(1 / sqrt(9 * source->d)) : 0;
+    source->d = shape - 1.0 / 3;
+    source->scale = shape >= 1 ? (float)(1 / sqrt(9 * source->d)) : 0;
     source->stock = 0;
 }
 

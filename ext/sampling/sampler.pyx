@@ -6,8 +6,9 @@ from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from fastfuse._ext.paths cimport (
-    FF_CELLS, FF_CURVE, FF_GRAIN, FF_LANES, FF_MAX_BLOCK, FF_PIECE, ff_alias, ff_grid, ff_law,
-    ff_path, ff_report, ff_sensor, ff_stream, ff_table, ff_tables, ff_term, find_path
+    FF_BY_CODE, FF_CELLS, FF_CURVE, FF_GRAIN, FF_LANES, FF_LISTED, FF_MAX_BLOCK, FF_PIECE, FF_SLACK,
+    FF_UNIFORM, ff_alias, ff_curves, ff_factor, ff_fading, ff_grid, ff_law, ff_path, ff_report,
+    ff_sensor, ff_signal, ff_stream, ff_table, ff_tables, ff_term, find_path
 )
 
 
@@ -18,9 +19,11 @@ cdef extern from "sampling/alias.h" nogil:
     void ff_build_alias(ff_alias *table, size_t slots, int64_t *order)
 
 MIN_BLOCK, MAX_BLOCK, CELLS = FF_GRAIN, FF_MAX_BLOCK, FF_CELLS
-# In the order of ff_report and ff_term.
-REPORTS = ["none", "additive", "uniform"]
-TERMS = ["linear", "quadratic", "curve"]
+# In the order of ff_signal, ff_generator, ff_report and ff_term.
+SIGNALS = ["fixed", "gaussian"]
+GENERATORS = ["steady", "gamma", "rice", "log-normal", "quantiles"]
+REPORTS = ["none", "additive", "uniform", "threshold"]
+TERMS = ["linear", "quadratic", "curve", "by code"]
 
 
 cdef bint power_of_two(int64_t n) noexcept:
@@ -53,6 +56,63 @@ cdef ff_tables checked_tables(const int64_t[:, ::1] layout, const double[::1] en
     if table[0].first != 0 or table[count].first != entries.shape[0]:
         raise ValueError("the entries do not fit the tables")
     return ff_tables(count, table, &entries[0], <const ff_alias *>&aliases[0, 0])
+
+
+cdef ff_curves checked_curves(curves, list held) except *:
+    """The curves, once each has a piece. `held` keeps what is made for them."""
+    cdef const int64_t[::1] start = curves.start
+    cdef const double[:, ::1] pieces = curves.pieces
+    if (
+        start.shape[0] == 0
+        or (start[0], start[start.shape[0] - 1]) != (0, pieces.shape[0])
+        or (start.shape[0] > 1 and np.diff(start).min() < 1)
+        or pieces.shape[1] != FF_PIECE
+    ):
+        raise ValueError("the arrays of the curves do not fit each other")
+    transposed = np.zeros((FF_PIECE, pieces.shape[0] + FF_SLACK))
+    transposed[:, : pieces.shape[0]] = curves.pieces.T
+    held.append(transposed)
+    cdef const double[:, ::1] columns = transposed
+    return ff_curves(&start[0], &columns[0, 0], &pieces[0, 0], columns.shape[1])
+
+
+cdef ff_fading checked_fading(fading, Py_ssize_t sensors, list held) except *:
+    """The fading, once every factor can be drawn."""
+    cdef const double[:, ::1] common = fading.common
+    cdef const double[:, :, ::1] own = fading.own
+    cdef const float[:, ::1] rows = fading.rows
+    if (common.shape[1], own.shape[2], own.shape[0], rows.shape[0]) != (2, 2, sensors, sensors):
+        raise ValueError("the arrays of the fading do not fit each other")
+    if common.shape[0] or own.shape[1]:
+        generator, parameter = np.concatenate([fading.common, fading.own.reshape(-1, 2)]).T
+        least = np.where(generator == GENERATORS.index("gamma"), 1e-3, 0)
+        curves = len(fading.quantiles.start) - 1
+        most = np.where(generator == GENERATORS.index("quantiles"), curves - 1, 1e12)
+        known = (generator >= 0) & (generator < len(GENERATORS)) & (generator % 1 == 0)
+        if not np.all(known & (parameter >= least) & (parameter <= most)):
+            raise ValueError("cannot draw a factor of the fading")
+    return ff_fading(
+        common.shape[0], own.shape[1], rows.shape[1], <const ff_factor *>&common[0, 0],
+        <const ff_factor *>&own[0, 0, 0], &rows[0, 0], checked_curves(fading.quantiles, held)
+    )
+
+
+cdef void check_sensors(const ff_law *law, Py_ssize_t codes) except *:
+    """No code may lead outside the lists of so many."""
+    cdef bint listed = law.term == FF_BY_CODE
+    cdef bint coded = law.report == FF_UNIFORM or (law.report == FF_LISTED and listed)
+    cdef const ff_sensor *s
+    cdef size_t i
+    for i in range(law.sensor_count):
+        s = law.sensors + i
+        if not (
+            (coded or not (listed or s.bit_error > 0 or law.report == FF_LISTED))
+            and 0 <= s.top < 1 << 24
+            and 0 <= s.estimate <= 1e12
+            and (not listed or 0 <= s.first < codes - s.top)
+            and 0 <= s.bit_error <= 1 and 0 <= s.stuck <= 1 and 0 <= s.loss <= 1
+        ):
+            raise ValueError(f"the codes and the link of sensor {i} do not fit each other")
 
 
 def alias_table(const double[::1] probabilities not None, const double[::1] outcomes not None):
@@ -141,30 +201,37 @@ cdef class Bins:
         with nogil:
             kernels.count_values(&self.grid, &padded[0], 0, padded.shape[0] - FF_GRAIN, target)
 
+    def count_votes(self, str path, const double[:, ::1] values not None, int64_t k, size_t start,
+                    size_t end, int64_t[::1] counts not None) -> None:
+        """Add the k-th greatest of each column of `values`, from `start` to `end`, to `counts`."""
+        cdef const ff_path *kernels = find_path(path)
+        cdef int64_t *target = self.checked(counts)
+        if self.grid.thresholds == NULL or end > <size_t>values.shape[1] // FF_GRAIN * FF_GRAIN:
+            raise ValueError("votes need thresholds, and rows that hold whole blocks")
+        with nogil:
+            kernels.count_votes(&self.grid, &values[0, 0], values.shape[0], values.shape[1], k,
+                                start, end, target)
+
 
 cdef class Sampler:
     """A `fastfuse.simulation.law.Law`, checked and laid out for the kernels."""
 
     cdef ff_law law
-    cdef tuple held
+    cdef list held
 
     def __cinit__(self, law):
-        cdef const int64_t[::1] curve_start = law.curves.start
-        cdef const double[:, ::1] sensors = law.sensors, pieces = law.curves.pieces
-        cdef const double[::1] knots = np.ascontiguousarray(law.curves.pieces[:, 0])
-        self.held = (law.tables, curve_start, sensors, pieces, knots)
+        cdef const double[:, ::1] sensors = law.sensors
+        cdef const double[::1] lows = law.lows, terms = law.terms
+        self.held = [law]
         self.law.tables = checked_tables(law.tables.layout, law.tables.entries, law.tables.aliases)
+        self.law.signal = <ff_signal><int>SIGNALS.index(law.signal)
         self.law.report = <ff_report><int>REPORTS.index(law.report)
         self.law.term = <ff_term><int>TERMS.index(law.term)
         self.law.dof, self.law.waveform, self.law.block = law.dof, law.waveform, law.block
-
         if (
-            curve_start.shape[0] == 0
-            or (curve_start[0], curve_start[curve_start.shape[0] - 1]) != (0, pieces.shape[0])
-            or np.any(np.diff(curve_start) < 1)
-            or pieces.shape[1] != FF_PIECE
-            or sensors.shape[1] * sizeof(double) != sizeof(ff_sensor)
-            or (self.law.term == FF_CURVE and curve_start.shape[0] != sensors.shape[0] + 1)
+            sensors.shape[1] * sizeof(double) != sizeof(ff_sensor)
+            or (self.law.term == FF_CURVE and len(law.curves.start) != sensors.shape[0] + 1)
+            or lows.shape[0] != terms.shape[0]
         ):
             raise ValueError("the arrays of the law do not fit each other")
         if not (power_of_two(law.block) and FF_GRAIN <= law.block <= FF_MAX_BLOCK and law.dof > 0):
@@ -172,8 +239,10 @@ cdef class Sampler:
 
         self.law.sensor_count = sensors.shape[0]
         self.law.sensors = <const ff_sensor *>&sensors[0, 0]
-        self.law.curves.start, self.law.curves.knots = &curve_start[0], &knots[0]
-        self.law.curves.pieces = &pieces[0, 0]
+        self.law.lows, self.law.terms = &lows[0], &terms[0]
+        self.law.curves = checked_curves(law.curves, self.held)
+        self.law.fading = checked_fading(law.fading, sensors.shape[0], self.held)
+        check_sensors(&self.law, terms.shape[0])
 
     cdef bint _run(self, Stream stream, uint64_t start, uint64_t end, Stop stop, double *out,
                    const ff_grid *grid, int64_t *counts) noexcept nogil:

@@ -1,6 +1,5 @@
 /* Draws from tables. Vector code turns 16-bit tickets into indices, and scalar code loads. */
 
-enum { TOGETHER = 4 }; /* tables added while a trial's sum is in a register */
 VECTOR(two_sums, double, 16);
 typedef uint16_t ticket __attribute__((may_alias));
 

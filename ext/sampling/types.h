@@ -8,6 +8,7 @@ enum {
     FF_MAX_BLOCK = 2048,
     FF_CELLS = 2048,
     FF_PIECE = 8,       /* doubles in a curve's piece: left edge, 1/width, six coefficients */
+    FF_SLACK = 32,      /* doubles that may be read past the last piece of a column */
 };
 
 /* xoshiro256++ states: the lanes feed the vector code, the spare feeds rare scalar paths. */
@@ -16,14 +17,22 @@ typedef struct {
     uint64_t spare[4];
 } ff_stream;
 
-typedef enum { FF_EXACT, FF_ADDITIVE, FF_UNIFORM } ff_report;
-typedef enum { FF_LINEAR, FF_QUADRATIC, FF_CURVE } ff_term;
+typedef enum { FF_FIXED, FF_GAUSSIAN } ff_signal;
+typedef enum { FF_STEADY, FF_GAMMA, FF_RICE, FF_LOG_NORMAL, FF_QUANTILES } ff_generator;
+typedef enum { FF_EXACT, FF_ADDITIVE, FF_UNIFORM, FF_LISTED } ff_report;
+typedef enum { FF_LINEAR, FF_QUADRATIC, FF_CURVE, FF_BY_CODE } ff_term;
 
-/* A sensor whose energy is drawn: unit·(χ²(dof − 1) + (Z + √noncentrality)²). */
+/* A sensor whose energy is drawn. For a fixed signal in known noise, at a gain of 1, that is
+ * unit·(χ²(dof − 1) + (Z + √noncentrality)²). */
 typedef struct {
     double unit, noncentrality;
     double low, step, top;
     double weight, center;
+    double reach;    /* ln of the noise power is uniform over ± this */
+    double estimate; /* the degrees of freedom of the noise estimate, or 0 */
+    double first;    /* where its codes start in `lows` and `terms` */
+    double bit_error;
+    double stuck, loss; /* how often its term becomes infinite, and then how often 0 */
 } ff_sensor;
 
 /* A discrete law, after Marsaglia, Tsang and Wang. A ticket is a random number up to `mask`. The
@@ -48,11 +57,27 @@ typedef struct {
     const ff_alias *aliases;
 } ff_tables;
 
-/* Piecewise quintics, end to end: curve c has the pieces from start[c] to start[c + 1]. */
+/* Piecewise quintics, end to end: curve c has the pieces from start[c] to start[c + 1].
+ * `columns` holds the pieces again, transposed and `stride` apart. The first is of the knots. */
 typedef struct {
     const int64_t *start;
-    const double *knots, *pieces;
+    const double *columns, *pieces;
+    size_t stride;
 } ff_curves;
+
+/* A random gain. The parameter is the gamma shape, Rice's k, the deviation of the logarithm, or
+ * the index of a curve of quantiles. */
+typedef struct {
+    double generator, parameter;
+} ff_factor;
+
+/* A sensor's gain is the product of the common factors, its own, and its entry in a random row. */
+typedef struct {
+    size_t common_count, own_count, row_count;
+    const ff_factor *common, *own; /* [factor], and [sensor][factor] */
+    const float *rows;             /* [sensor][row] */
+    ff_curves quantiles;
+} ff_fading;
 
 /* The law of S under one hypothesis. */
 typedef struct {
@@ -66,6 +91,9 @@ typedef struct {
     int waveform;
     size_t block;
     size_t stride; /* 0 adds the sensors' terms; otherwise each sensor's go this far apart */
+    ff_signal signal;
+    ff_fading fading;
+    const double *lows, *terms; /* by code: its lower edge if FF_LISTED, its term if FF_BY_CODE */
 } ff_law;
 
 /* A histogram. With `thresholds`, bin k holds the values above exactly k of them. Otherwise

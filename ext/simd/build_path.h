@@ -21,10 +21,12 @@ FF_PRAGMA(GCC target(FF_TARGET))
 
 #include "../exact/waves.h"
 #include "../kernels/bytes.h"
+#include "../kernels/edges.h"
 #include "../kernels/quantize.h"
 #include "../kernels/sums.h"
 #include "../sampling/block.h"
 #include "../sampling/histogram.h"
+#include "../sampling/votes.h"
 
 #if defined(FF_TARGET) && defined(__clang__)
 #pragma clang attribute pop
@@ -32,6 +34,7 @@ FF_PRAGMA(GCC target(FF_TARGET))
 
 #define FF_DEFINE(name)                                                                       \
     const ff_path ff_path_##name = {#name,      sum_rows,   sum_columns,  sum_bytes, quantize, \
-                                    fill_words, draw_block, count_values, multiply_waves}
+                                    fill_words, draw_block, count_values, multiply_waves,      \
+                                    search_edges, count_votes}
 #define FF_DEFINE_EXPANDED(name) FF_DEFINE(name)
 FF_DEFINE_EXPANDED(FF_NAME);

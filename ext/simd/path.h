@@ -18,6 +18,9 @@ typedef struct {
                          int64_t *counts);
     void (*multiply_waves)(const double *phases, const double *masses, size_t count, int64_t copies,
                            size_t frequencies, double *room, double *product);
+    void (*search_edges)(ff_array t, size_t size, const ff_edges *edges, int32_t *out);
+    void (*count_votes)(const ff_grid *levels, const double *values, size_t sensors, size_t stride,
+                        int64_t k, size_t from, size_t to, int64_t *counts);
 } ff_path;
 
 /* The paths that this CPU can run, fastest first; NULL past the last. */

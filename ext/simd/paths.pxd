@@ -21,19 +21,29 @@ cdef extern from "simd/path.h" nogil:
         const double *top
         size_t period
 
+    ctypedef struct ff_edges:
+        const double *table
+        size_t count, period
+
     enum:
-        FF_LANES, FF_GRAIN, FF_MAX_BLOCK, FF_CELLS, FF_PIECE
+        FF_FEW_EDGES, FF_SLACK, FF_LANES, FF_GRAIN, FF_MAX_BLOCK, FF_CELLS, FF_PIECE
 
     ctypedef struct ff_stream:
         uint64_t lanes[4][8]
 
     ctypedef enum ff_report:
-        FF_EXACT, FF_ADDITIVE, FF_UNIFORM
+        FF_EXACT, FF_ADDITIVE, FF_UNIFORM, FF_LISTED
+
+    ctypedef enum ff_signal:
+        FF_FIXED, FF_GAUSSIAN
 
     ctypedef enum ff_term:
-        FF_LINEAR, FF_QUADRATIC, FF_CURVE
+        FF_LINEAR, FF_QUADRATIC, FF_CURVE, FF_BY_CODE
 
     ctypedef struct ff_sensor:
+        double top, estimate, first, bit_error, stuck, loss
+
+    ctypedef struct ff_factor:
         pass
 
     ctypedef struct ff_table:
@@ -50,8 +60,16 @@ cdef extern from "simd/path.h" nogil:
 
     ctypedef struct ff_curves:
         const int64_t *start
-        const double *knots
+        const double *columns
         const double *pieces
+        size_t stride
+
+    ctypedef struct ff_fading:
+        size_t common_count, own_count, row_count
+        const ff_factor *common
+        const ff_factor *own
+        const float *rows
+        ff_curves quantiles
 
     ctypedef struct ff_law:
         ff_tables tables
@@ -63,6 +81,10 @@ cdef extern from "simd/path.h" nogil:
         int64_t dof
         int waveform
         size_t block, stride
+        ff_signal signal
+        ff_fading fading
+        const double *lows
+        const double *terms
 
     ctypedef struct ff_grid:
         const double *thresholds
@@ -86,6 +108,10 @@ cdef extern from "simd/path.h" nogil:
         ) noexcept nogil
         void (*multiply_waves)(
             const double *, const double *, size_t, int64_t, size_t, double *, double *
+        ) noexcept nogil
+        void (*search_edges)(ff_array, size_t, const ff_edges *, int32_t *) noexcept nogil
+        void (*count_votes)(
+            const ff_grid *, const double *, size_t, size_t, int64_t, size_t, size_t, int64_t *
         ) noexcept nogil
 
     const ff_path *ff_runnable_path(int index)

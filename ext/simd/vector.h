@@ -22,6 +22,7 @@ VECTOR(hf32, float, FF_BYTES / 2); /* as many lanes as a vf64 */
 VECTOR(hi32, int32_t, FF_BYTES / 2);
 
 enum { LANES16 = FF_BYTES / 2, LANES32 = FF_BYTES / 4, LANES64 = FF_BYTES / 8 };
+enum { TOGETHER = 4 }; /* vectors, or tables, that a loop works on while they are in registers */
 
 #define AT(type, address) (*(type *)(address))
 #define CONVERT(value, type) __builtin_convertvector(value, type)
@@ -128,8 +129,25 @@ INLINE vf64 at_most(vf64 x, vf64 high)
 INLINE unsigned less_bits(vi32 a, vi32 b) { return sign_bits(a < b); }
 #endif
 
+/* `count`, plus 1 in each lane where x > level. */
+INLINE vi64 count_above(vi64 count, vf64 x, vf64 level)
+{
+#if FF_BYTES == 64
+    return (vi64)_mm512_mask_sub_epi64((__m512i)count, _mm512_cmp_pd_mask(level, x, _CMP_LT_OQ),
+                                       (__m512i)count, _mm512_set1_epi64(-1));
+#else
+    return count - (vi64)(x > level);
+#endif
+}
+
 INLINE vf64 clamp(vf64 x, vf64 low, vf64 high) { return at_most(at_least(x, low), high); }
 
 /* a·b + c in floats, rounded once. Each may be a scalar. */
 #define FUSED(a, b, c) fused((a) - (vf32){0}, (b) - (vf32){0}, (c) - (vf32){0})
 #define FOR_FLOATS(i, count) for (size_t i = 0; i < (count); i += LANES32)
+
+/* Runs `statement` with `name` as a compile-time copy of `value`. */
+#define WITH_2(name, value, statement) \
+    if (value) { enum { name = 1 }; statement; } else { enum { name = 0 }; statement; }
+#define WITH_3(name, value, statement) \
+    if ((value) == 2) { enum { name = 2 }; statement; } else WITH_2(name, value, statement)

@@ -9,6 +9,7 @@ from fastfuse.simulation.law import Law
 MIN_BLOCK: int
 MAX_BLOCK: int
 CELLS: int
+GENERATORS: list[str]
 
 def alias_table(probabilities: Floats, outcomes: Floats) -> Floats: ...
 
@@ -32,6 +33,9 @@ class Bins:
         scale: float = 1,
     ) -> None: ...
     def count(self, path: str, values: Floats, counts: Ints) -> None: ...
+    def count_votes(
+        self, path: str, values: Floats, k: int, start: int, end: int, counts: Ints
+    ) -> None: ...
 
 class Sampler:
     def __init__(self, law: Law) -> None: ...

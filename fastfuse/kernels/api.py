@@ -5,13 +5,13 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfuse._ext.arrays import Kernels
+from fastfuse._ext.arrays import FEW_EDGES, Kernels
 from fastfuse.kernels import overloads
 from fastfuse.kernels.machine import simd_path, thread_count
 from fastfuse.kernels.tiles import Array, Block, map_tiles, memory_order, sum_tiles
 from fastfuse.model import checks
 from fastfuse.model.checks import Floats, InputError
-from fastfuse.model.quantizers import Reporting, UniformQuantizer
+from fastfuse.model.quantizers import Reporting, ThresholdQuantizer, UniformQuantizer
 
 BackendName = Literal["cython", "numba"]
 
@@ -24,6 +24,7 @@ class _Backend(Protocol):
     def energy(self, x: Array, out: Array) -> None: ...
     def fuse(self, t: Array, weights: Floats, centers: Floats | None, out: Array) -> None: ...
     def quantize(self, t: Array, cells: Floats, out: Array) -> None: ...
+    def search(self, t: Array, edges: Floats, out: Array) -> None: ...
 
 
 def _backend(name: str, threads: int | None) -> _Backend:
@@ -164,15 +165,36 @@ def fuse(
     return _reduce(kernel, reports, _float_type(reports), last, order, out, threads)
 
 
+def _padded(edges: tuple[Floats, ...]) -> Floats:
+    """[edge, sensor], with infinity after a sensor's last edge."""
+    table = np.full((max((own.size for own in edges), default=0), len(edges)), np.inf)
+    for sensor, own in enumerate(edges):
+        table[: own.size, sensor] = own
+    return table
+
+
 def _quantize(
-    t: ArrayLike, quantizer: UniformQuantizer, codes: bool, out: Any, threads: int | None, name: str
+    t: ArrayLike,
+    quantizer: UniformQuantizer | ThresholdQuantizer,
+    codes: bool,
+    out: Any,
+    threads: int | None,
+    name: str,
 ) -> Any:
     engine, energies = _backend(name, threads), numbers("t", t, "biuf")
-    shared = all(np.ndim(value) == 0 for value in vars(quantizer).values())
+    shared = not quantizer.sensor_counts()
     reporting = Reporting.of(quantizer, 1 if shared or not energies.ndim else energies.shape[-1])
-    cells = np.stack([reporting.low, reporting.step, reporting.top])
+    if reporting.edges:
+        apply, cells, grain = engine.search, _padded(reporting.edges), 32
+    else:
+        apply, cells, grain = (
+            engine.quantize,
+            np.stack([reporting.low, reporting.step, reporting.top]),
+            8,
+        )
     sensors, dtype = cells.shape[1], _float_type(energies)
-    repeated = np.tile(cells, 8 * -(-_PERIOD // (8 * sensors))) if sensors < _PERIOD else cells
+    short = sensors < _PERIOD and len(cells) <= FEW_EDGES
+    repeated = np.tile(cells, grain * -(-_PERIOD // (grain * sensors))) if short else cells
 
     result = np.empty_like(energies, _CODE if codes else dtype) if out is None else out
     if codes:
@@ -188,7 +210,7 @@ def _quantize(
 
     def kernel(tile: Array, block: Block, target: Array) -> None:
         split = not shared and block[-1] != slice(0, sensors)
-        engine.quantize(tile, cells[:, block[-1]].copy() if split else repeated, target)
+        apply(tile, cells[:, block[-1]].copy() if split else repeated, target)
 
     source, target = np.atleast_1d(energies, np.asarray(result))
     if source.size:
@@ -200,21 +222,31 @@ def _quantize(
 
 def digitize(
     t: ArrayLike,
-    bits: ArrayLike,
-    half_range: ArrayLike,
+    bits: ArrayLike | None = None,
+    half_range: ArrayLike | None = None,
     low: ArrayLike = 0.0,
     *,
+    edges: Any = None,
     out: Array | None = None,
     threads: int | None = None,
     backend: BackendName = "cython",
 ) -> Any:
     """The int32 codes of a `UniformQuantizer`. NaN gives −1, which is no code.
 
-    Per-sensor arguments run along the last axis.
+    With `edges` in place of the other three, they are those of a `ThresholdQuantizer`: the number
+    of edges below each value. Per-sensor arguments run along the last axis.
 
     >>> digitize([0.3, 7.0, float("nan")], bits=3, half_range=0.5)
     array([ 2,  7, -1], dtype=int32)
+    >>> digitize([0.3, 1.0, 7.0], edges=[0.1, 1, 5])
+    array([1, 1, 3], dtype=int32)
     """
+    if edges is not None:
+        if bits is not None or half_range is not None or np.any(low):
+            raise InputError("give edges, or bits, half_range and low; not both")
+        return _quantize(t, ThresholdQuantizer(edges), True, out, threads, backend)
+    if bits is None or half_range is None:
+        raise InputError("digitize needs bits and half_range, or edges")
     return _quantize(t, UniformQuantizer(bits, half_range, low), True, out, threads, backend)
 
 

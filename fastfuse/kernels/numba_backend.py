@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fastfuse._ext.arrays import FEW_EDGES
 from fastfuse.kernels.intrinsics import STRETCH, prefetch, row_sum
 from fastfuse.kernels.jit import jit
 from fastfuse.kernels.tiles import Array
@@ -14,6 +15,7 @@ from fastfuse.model.checks import Floats
 
 # Rows up to this length get a loop compiled for that length: a vector loop never starts on them.
 _SHORT = 96
+_SEARCHED = 256  # values at a time
 
 
 @jit(inline="always")
@@ -83,6 +85,43 @@ def _quantize(t: Array, cells: Floats, codes: bool | None, out: Array) -> None:
                 target[i] = np.int32(cell if cell == cell else -1.0)
 
 
+@jit()
+def _compare(t: Array, edges: Floats, out: Array) -> None:
+    period = edges.shape[1]
+    codes = np.empty(period, np.int64)
+    for start in range(0, t.size, period):
+        part, target = t[start : start + period], out[start : start + period]
+        for i in range(part.size):
+            codes[i] = 0 if part[i] == part[i] else -1
+        for edge in range(len(edges)):
+            row = edges[edge]
+            for i in range(part.size):
+                codes[i] += row[i] < part[i]
+        for i in range(part.size):
+            target[i] = codes[i]
+
+
+@jit()
+def _bisect(t: Array, edges: Floats, out: Array) -> None:
+    """A level of the bisection at a time, so that no load waits for the one before it."""
+    period, flat = edges.shape[1], edges.ravel()
+    places = np.empty(_SEARCHED, np.int64)
+    for start in range(0, t.size, _SEARCHED):
+        part, target = t[start : start + _SEARCHED], out[start : start + _SEARCHED]
+        column = start % period
+        for i in range(part.size):
+            target[i], places[i] = 0 if part[i] == part[i] else -1, column
+            column = column + 1 if column + 1 < period else 0
+        length = len(edges) + 1
+        while length > 1:
+            half = length // 2
+            for i in range(part.size):
+                step = half * (flat[np.uintp(places[i] + (half - 1) * period)] < part[i])
+                places[i] += step * period
+                target[i] += step
+            length -= half
+
+
 def _read_only(array: Array) -> Array:
     """Numba compiles apart for writeable and read-only arrays; show it only one kind."""
     view = array.view()
@@ -110,3 +149,8 @@ def energy(x: Array, out: Array) -> None:
 def quantize(t: Array, cells: Floats, out: Array) -> None:
     """Codes into integers, or midpoints into floats. The rows low, step, top repeat."""
     _quantize(_read_only(t), cells, True if out.dtype.kind == "i" else None, out)
+
+
+def search(t: Array, edges: Floats, out: Array) -> None:
+    """The number of edges below each value. The columns of `edges` repeat."""
+    (_compare if len(edges) <= FEW_EDGES else _bisect)(_read_only(t), edges, out)

@@ -12,7 +12,7 @@ from fastfuse.laws.gains import GainLaw, laws_by_sensor
 from fastfuse.laws.mixtures import Faded, Scaled, Tabled, Uncertain
 from fastfuse.laws.signals import SIGNALS, EnergyLaw, FixedSignal
 from fastfuse.model.checks import Floats
-from fastfuse.model.fading import NEPERS, RandomGain
+from fastfuse.model.fading import RandomGain
 from fastfuse.model.network import Network, factors_of, gain_rows, known_snr, real_form
 from fastfuse.model.noise import EstimatedNoise, UncertainNoise
 
@@ -67,10 +67,8 @@ def _tabled(law: EnergyLaw, quiet: Callable[[], EnergyLaw]) -> EnergyLaw:
 
 
 def _uncertain(noise: UncertainNoise, net: Network, hypothesis: int, clean: Clean) -> EnergyLaw:
-    reach = np.full(net.sensors, NEPERS * noise.db)
-    if noise.worst_case or not reach.any():
-        return clean(np.exp(-reach if hypothesis else reach))
-    return Uncertain(clean(1.0), reach)
+    power, reach = (np.full(net.sensors, each) for each in noise.power(hypothesis))
+    return Uncertain(clean(power), reach) if reach.any() else clean(power)
 
 
 @lru_cache(maxsize=256)

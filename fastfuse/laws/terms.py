@@ -21,6 +21,7 @@ class Term:
         centers: The report at which the term turns from falling to rising, if there is one.
         shape: "linear", "quadratic", or "curve" where it is no polynomial in the report.
         rises: Whether it is known to rise with the report, from `centers` on if there are any.
+        smooth: Whether it follows a smooth curve through the inner places.
         traits: Columns that are equal for sensors with equal terms.
     """
 
@@ -28,6 +29,7 @@ class Term:
     centers: Floats | None = None
     shape: str
     rises: bool
+    smooth: bool
     traits: list[Any]
 
     def at(self, sensor: Ints, place: Floats, known: Known | None = None) -> Floats:
@@ -56,6 +58,7 @@ class WeightedTerm(Term):
 
     def __init__(self, quantizer: Quantizing, weights: Floats, centers: Floats | None) -> None:
         self.quantizer, self.weights, self.centers = quantizer, weights, centers
+        self.smooth = quantizer.smooth
         self.shape = "linear" if centers is None else "quadratic"
         self.traits = [weights] if centers is None else [weights, centers]
 
@@ -97,6 +100,7 @@ class RatioTerm(Term):
 
     def __init__(self, laws: tuple[ReportLaw, ReportLaw], weights: Floats, rises: bool) -> None:
         self.laws, self.weights, self.rises = laws, weights, rises
+        self.smooth = laws[0].smooth
         self.traits = [*laws[1].traits, *laws[0].energy.traits]
 
     @cached_property

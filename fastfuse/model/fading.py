@@ -51,6 +51,13 @@ class RandomGain(Gain):
         """The frozen SciPy distribution of G, or None where G is always 1."""
         raise NotImplementedError
 
+    def generator(self) -> str:
+        """How a simulation draws G: from the "quantiles" of `law`, which suits any kind.
+
+        The faster "gamma", "rice" and "log-normal" take `parameter` as their kinds below do.
+        """
+        return "quantiles"
+
 
 class GammaGain(RandomGain):
     """A gamma variable of mean 1. Its `parameter` is its shape, and infinite for no fading."""
@@ -59,6 +66,9 @@ class GammaGain(RandomGain):
         from scipy import stats  # slow to import
 
         return stats.gamma(parameter, scale=1 / parameter) if parameter < math.inf else None
+
+    def generator(self) -> str:
+        return "gamma"
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -125,6 +135,9 @@ class Rice(RandomGain):
         scale = 1 / (2 * parameter + 2)
         return stats.ncx2(2, 2 * parameter, scale=scale) if parameter else stats.expon()
 
+    def generator(self) -> str:
+        return "rice"
+
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Shadowing(RandomGain):
@@ -146,6 +159,9 @@ class Shadowing(RandomGain):
         from scipy import stats
 
         return stats.lognorm(parameter) if parameter > 1e-9 else None
+
+    def generator(self) -> str:
+        return "log-normal"
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfuse.model import checks
 from fastfuse.model.checks import Floats, Ints
+from fastfuse.model.fading import NEPERS
 from fastfuse.model.record import Parameters
 
 
@@ -17,6 +19,14 @@ class Noise(Parameters):
     def obstacle(self) -> str:
         """Why no number of samples may be enough, for a message."""
         return "the error of the noise estimate"
+
+    def power(self, hypothesis: int) -> tuple[Any, Any]:
+        """The middle of U, its true power over the nominal one, and how far ln U spreads."""
+        return 1.0, 0.0
+
+    def further_samples(self) -> int | Ints:
+        """The samples of noise alone whose mean power divides the energy, if there are any."""
+        return 0
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -42,6 +52,10 @@ class UncertainNoise(Noise):
             return "the uncertain noise"
         return f"the SNR wall, at {10 * math.log10(reach - 1 / reach):.3f} dB"
 
+    def power(self, hypothesis: int) -> tuple[Any, Any]:
+        reach = NEPERS * self.db
+        return (np.exp(-reach if hypothesis else reach), 0.0) if self.worst_case else (1.0, reach)
+
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class EstimatedNoise(Noise):
@@ -55,6 +69,9 @@ class EstimatedNoise(Noise):
 
     def __init__(self, samples: ArrayLike) -> None:
         self._set(samples=checks.wholes("samples of the noise estimate", samples, 1, 10**7))
+
+    def further_samples(self) -> int | Ints:
+        return self.samples
 
 
 # By their names in files and flags.

@@ -3,20 +3,22 @@
 import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from fastfuse.analysis.api import exact, statistic_of
 from fastfuse.analysis.gaussian import gaussian
 from fastfuse.laws.statistic import Statistic
+from fastfuse.laws.voting import Voting
 from fastfuse.model.checks import Floats, InputError
 from fastfuse.model.description import network_table, plain
 from fastfuse.model.network import Network
 from fastfuse.model.performance import Performance, Request
 from fastfuse.model.quantizers import Quantizer
-from fastfuse.model.votes import Vote
+from fastfuse.model.votes import Vote, is_vote
 from fastfuse.simulation.importance import ImportancePlan
 from fastfuse.simulation.plan import Plan
+from fastfuse.simulation.votes import CountingPlan, RankingPlan, vote_plan
 
 if TYPE_CHECKING:
     from fastfuse.simulation.custom import CustomPlan
@@ -25,7 +27,7 @@ UNWEIGHTED = ("auto", "waveform")
 METHODS = [*UNWEIGHTED, "importance"]
 
 AnyRule = str | Vote | Callable[[Floats], float]
-AnyPlan: TypeAlias = "Plan | ImportancePlan | CustomPlan"
+AnyPlan: TypeAlias = "Plan | ImportancePlan | CountingPlan | RankingPlan | CustomPlan"
 
 
 def rule_name(rule: AnyRule) -> str:
@@ -61,20 +63,46 @@ class Job:
             )
         return Statistic(self.net, "linear-equal", self.quantizer, self.assumed)
 
+    def _assumed_null(self) -> Statistic | None:
+        """The same terms under the designer's H0, if that differs and has a threshold to place."""
+        if self.assumed is None or not self.request.by_pfa:
+            return None
+        null = {k: getattr(self.assumed, k) for k in ("noise_var", "noise", "bit_error", "loss")}
+        if (believed := self.net.replace(**null)) == self.net:
+            return None
+        return replace(self, net=believed.replace(fading=None)).statistic()
+
     def _custom_plan(self, rule: Callable[[Floats], float]) -> "CustomPlan":
         from fastfuse.simulation.custom import CustomPlan, compile_rule
 
         waveform = self.method == "waveform"
-        return CustomPlan.of(compile_rule(rule), self.statistic(), self.request, waveform)
+        reports, assumed = self.statistic(), self._assumed_null()
+        return CustomPlan.of(compile_rule(rule), reports, self.request, waveform, assumed)
 
     def plan(self) -> AnyPlan:
         """How to simulate it."""
         if callable(self.rule):
             return self._custom_plan(self.rule)
-        statistic = self.statistic()
-        if self.method == "importance" and statistic.active.size:
-            return ImportancePlan.of(statistic, self.request)
-        return Plan.of(statistic, self.request, self.method == "waveform")
+        request, weighted, waveform = (
+            self.request,
+            self.method == "importance",
+            self.method == "waveform",
+        )
+        if is_vote(self.rule):
+            voting = Voting(self.net, self.rule, self.quantizer, self.assumed)
+            levels = voting.levels(request.values) if request.by_pfa else request.values
+            if weighted:
+                return ImportancePlan.of_votes(voting, levels)
+            return vote_plan(voting, levels, waveform)
+        statistic, assumed = self.statistic(), self._assumed_null()
+        if weighted and (assumed or statistic).active.size:
+            return ImportancePlan.of(statistic, request, assumed)
+        return Plan.of(statistic, request, waveform, assumed)
+
+    @property
+    def answers_every_pfa(self) -> bool:
+        """Whether its trials are counted in one histogram, which then places the thresholds."""
+        return self.request.by_pfa and self.method in UNWEIGHTED and not is_vote(self.rule)
 
     def analyze(self, rtol: float) -> Performance:
         """Its result by the exact or the Gaussian method, without warnings."""
@@ -87,8 +115,7 @@ class Job:
     def key(self, rtol: float | None) -> str:
         """All that stored work on this job depends on, beside its study's header."""
         parts = dict(self.point)
-        # One histogram of plain trials answers every Pfa.
-        if not (self.request.by_pfa and self.method in UNWEIGHTED):
+        if not self.answers_every_pfa:
             parts |= {name: v.tolist() for name, v in self.request.arguments.items()}
         if self.method == "exact":
             parts["rtol"] = rtol

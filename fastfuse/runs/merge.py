@@ -34,7 +34,7 @@ def _added(total: State | None, part: State, path: Path) -> State:
     # Machines may round a grid's place differently, by far less than a bin.
     pairs = zip(vars(total.grid).values(), vars(part.grid).values(), strict=False)
     if total.grid.shape != part.grid.shape or not all(
-        np.allclose(a, b, 1e-10, 0) for a, b in pairs
+        a is b or np.allclose(a, b, 1e-10, 0) for a, b in pairs
     ):
         raise InputError(
             f"{path} was counted on another histogram; run it again with the versions of "

@@ -8,7 +8,7 @@ import math
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,13 +22,18 @@ from fastfuse.model.checks import InputError
 from fastfuse.model.description import plain
 from fastfuse.model.performance import Performance
 from fastfuse.simulation.estimate import Tally
-from fastfuse.simulation.grid import FineGrid, ThresholdGrid, WeightedGrid
+from fastfuse.simulation.grid import FineGrid, ThresholdGrid, VoteGrid, WeightedGrid
 
 FORMAT, VERSION = COUNTS_FORMAT, 1
 MAX_BYTES = 2**31
 
 _MAX_ENTRIES = 1 << 27  # in one array
-_GRIDS: dict[str, Any] = {"thresholds": ThresholdGrid, "fine": FineGrid, "weighted": WeightedGrid}
+_GRIDS: dict[str, Any] = {
+    "thresholds": ThresholdGrid,
+    "fine": FineGrid,
+    "weighted": WeightedGrid,
+    "votes": VoteGrid,
+}
 
 Entry = dict[str, Any]
 State = Tally | Performance
@@ -89,7 +94,11 @@ def encode(state: State) -> Entry:
     if isinstance(state, Performance):
         return {"result": plain(vars(state))}
     kind = next(name for name, grid in _GRIDS.items() if isinstance(state.grid, grid))
-    grid = {"kind": kind} | {name: _pack(value) for name, value in vars(state.grid).items()}
+    grid = {"kind": kind}
+    for field in fields(state.grid):
+        value = getattr(state.grid, field.name)
+        if np.ndim(value) or value != field.default:
+            grid[field.name] = _pack(value)
     return {"start": state.start, "end": state.end, "grid": grid, "counts": _pack(state.counts)}
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from fastfuse.analysis.exact import DEFAULT_RTOL, warn_if_loose
 from fastfuse.io.files import check_target, holds_counts
 from fastfuse.io.progress import Progress, reporter
+from fastfuse.laws.energy import Gains
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
 from fastfuse.model.description import plain
@@ -32,6 +33,7 @@ from fastfuse.simulation.estimate import (
     looseness,
     warn_if_few_trials,
     warn_if_unresolved,
+    warn_if_untilted,
 )
 from fastfuse.simulation.streams import STREAM_VERSION
 
@@ -161,10 +163,11 @@ class Study:
         if self.method != "gaussian" and not self._saturated:
             place = f", first at {place_of(job.point)}" if len(job.point) > 1 else ""
             self._saturated = statistic.warn_if_saturated(place)
-        if trials is None or self.method == "importance":
+        if trials is None or not job.answers_every_pfa:
             return False
         warn_if_few_trials(job.request, trials)
-        return not (statistic.discrete or callable(job.rule)) and self.settings.shard[1] == 1
+        smooth = not (statistic.discrete or callable(job.rule))
+        return smooth and job.assumed is None and self.settings.shard[1] == 1
 
     def _analyses(
         self, own: range, workers: Workers, advance: Callable[[int], None]
@@ -250,6 +253,8 @@ class Study:
 
     def _review(self, index: int) -> None:
         outcome = self._outcomes[index]
+        if self.method == "importance" and not Gains.of(self.jobs[index].net).independent:
+            warn_if_untilted(outcome.performance)
         if self._smooth[index]:
             warn_if_unresolved(outcome.request, outcome.performance)
         if self.simulated and self.rtol and (reached := looseness(outcome.performance)) > self.rtol:

@@ -1,5 +1,6 @@
-"""The `lrt` term of each sensor as a piecewise quintic, which the kernels can evaluate."""
+"""Piecewise quintics, which the kernels can evaluate, and the `lrt` term of a sensor as one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,9 @@ from fastfuse.model.checks import Floats, Ints
 _DEGREE = 5
 # A curve's error, relative to how far the term moves over the sensor's range of reports.
 _TOLERANCE = 1e-9
+# A mixture's range may be millions of times its bulk. Its error is relative to 1 plus how far the
+# term moves over a stretch, and each stretch ends at so many times the report at which it starts.
+_MIXED_TOLERANCE, _STRETCH = 1e-8, 4.0
 _EXACT_CELLS = 64  # a quantizer with so few cells in reach gets a constant piece for each
 _BATCH = 256  # sensors at a time, to bound memory
 
@@ -33,10 +37,24 @@ class Curves:
         return cls(starts(np.bincount(owner)), rows[np.lexsort((rows[:, 0], owner))])
 
 
-def _constants(owner: Ints, left: Floats, values: Floats) -> Pieces:
+def constants(owner: Ints, left: Floats, values: Floats) -> Pieces:
+    """Steps, each from its `left` on."""
     rows = np.zeros((owner.size, _DEGREE + 3))
     rows[:, 0], rows[:, 2] = left, values
     return owner, rows
+
+
+def quintics(
+    function: Callable[[Ints, Floats], list[Floats]],
+    owner: Ints,
+    knots: Floats,
+    tolerance: Callable[[Floats], Floats],
+) -> Pieces:
+    """The pieces of one function, from the arguments of `fit`."""
+    found = fit(function, owner, knots, _DEGREE, tolerance)
+    width = found.right - found.left
+    scale = np.divide(1, width, out=np.zeros(width.size), where=width > 0)
+    return found.owner, np.column_stack([found.left, scale, found.powers(0, 1)[:, 0]])
 
 
 def _smooth(statistic: Statistic, sensors: Ints, owner: Ints, low: Floats, high: Floats) -> Pieces:
@@ -55,16 +73,22 @@ def _smooth(statistic: Statistic, sensors: Ints, owner: Ints, low: Floats, high:
         place = statistic.quantizer.place_of(sensors[index], report)
         return [statistic.term.at(sensors[index], place)]
 
-    found = fit(
-        term,
-        owner,
-        np.clip(turns, low, high),
-        _DEGREE,
-        lambda moves: _TOLERANCE * moves,
+    if all(law.energy.chi_square() for law in statistic.laws):
+        return quintics(term, owner, np.clip(turns, low, high), lambda moves: _TOLERANCE * moves)
+    middle = statistic.laws[0].energy.middle(sensor)
+    stretches = np.log(np.max(high / middle, initial=1)) / np.log(_STRETCH)
+    turns += [middle * _STRETCH**k for k in range(-1, int(stretches) + 1)]
+    knots = np.sort(np.clip(turns, low, high), axis=0)
+    wide = knots[1:] > knots[:-1]
+    wide[0] |= knots[0] == knots[-1]
+    whose = np.broadcast_to(owner, wide.shape)[wide]
+    stretch, rows = quintics(
+        lambda index, report: term(whose[index], report),
+        np.arange(whose.size),
+        np.stack([knots[:-1][wide], knots[1:][wide]]),
+        lambda moves: _MIXED_TOLERANCE * (1 + moves),
     )
-    width = found.right - found.left
-    scale = np.divide(1, width, out=np.zeros(width.size), where=width > 0)
-    return found.owner, np.column_stack([found.left, scale, found.powers(0, 1)[:, 0]])
+    return whose[stretch], rows
 
 
 def _quantized(statistic: Statistic, sensors: Ints, owner: Ints, hypothesis: int) -> list[Pieces]:
@@ -78,7 +102,7 @@ def _quantized(statistic: Statistic, sensors: Ints, owner: Ints, hypothesis: int
     values = statistic.term.at(sensors[steps], codes)
     inner = level(sensor, first + 0.5)[many], level(sensor, last - 0.5)[many]
     return [
-        _constants(steps, level(sensors[steps], codes - 0.5), values),
+        constants(steps, level(sensors[steps], codes - 0.5), values),
         _smooth(statistic, sensors, owner[many], *inner),
     ]
 

@@ -23,9 +23,8 @@ from fastfuse.model.performance import Request
 from fastfuse.simulation.grid import FineGrid, Grid, ThresholdGrid
 from fastfuse.simulation.law import Law
 from fastfuse.simulation.plan import pilot_trials
-from fastfuse.simulation.streams import blocks, cached_block, pilot_stream, stream
+from fastfuse.simulation.streams import PADDING, blocks, cached_block, pilot_stream, stream
 
-_PADDING = 8  # a cache line between rows, so that a trial's reports fall in different cache sets
 _TRIALS_TOGETHER = 8
 
 
@@ -109,38 +108,45 @@ class CustomPlan:
 
     rule: CustomRule
     laws: tuple[Law, ...]
-    heard: Ints
+    heard: tuple[Ints, ...]
     sensors: int
     grid: Grid
 
     @classmethod
     def of(
-        cls, rule: CustomRule, reports: Statistic, request: Request, waveform: bool
+        cls,
+        rule: CustomRule,
+        reports: Statistic,
+        request: Request,
+        waveform: bool,
+        assumed: Statistic | None = None,
     ) -> "CustomPlan":
         """`reports` is the statistic whose terms are the reports themselves."""
-        laws = [Law.of(reports, h, waveform, tabled=False) for h in (0, 1)]
+        sources = [reports, reports, *([assumed] if assumed else [])]
+        laws = [Law.of(own, h % 2, waveform, tabled=False) for h, own in enumerate(sources)]
         block = min(laws[0].block, cached_block(reports.active.size))
         sized = tuple(replace(law, block=block) for law in laws)
         grid = ThresholdGrid(np.unique(request.values))
-        plan = cls(rule, sized, reports.active, reports.net.sensors, grid)
+        plan = cls(rule, sized, tuple(own.active for own in sources), reports.net.sensors, grid)
         if not request.by_pfa:
             return plan
-        pilot = plan._pilot(0)
+        pilot = plan._pilot(2 if assumed else 0)
         pilot = pilot[np.isfinite(pilot)] if np.isfinite(pilot).any() else np.zeros(1)
-        return replace(plan, grid=FineGrid.of(pilot, 0, discrete=False))
+        fine, ties = FineGrid.of(pilot, 0, discrete=False), request.randomize and reports.discrete
+        return replace(plan, grid=replace(fine, laws=len(laws), ties=ties))
 
     def _values(
-        self, law: Law, source: Stream, start: int, end: int, stop: Stop
+        self, law: Law, heard: Ints, source: Stream, start: int, end: int, stop: Stop
     ) -> Iterator[Floats]:
         sampler, name = Sampler(law), self.rule.name
-        terms = np.empty((self.heard.size, law.block + _PADDING))
+        terms = np.empty((heard.size, law.block + PADDING))
         rows = np.empty((_TRIALS_TOGETHER, self.sensors))
         for block, part in blocks(start, end, law.block):
             if not sampler.terms(source, block, terms, stop):
                 return
             values = np.empty(law.block)
             try:
-                self.rule.apply(terms, self.heard, rows, values)
+                self.rule.apply(terms, heard, rows, values)
             except Exception as error:  # whatever the user's code raises
                 raise InputError(
                     f"the rule {name!r} failed on {self.sensors} reports: {error!r}"
@@ -153,8 +159,8 @@ class CustomPlan:
             yield values[part]
 
     def _pilot(self, hypothesis: int) -> Floats:
-        law = replace(self.laws[hypothesis], waveform=False)
-        return np.hstack([*self._values(law, pilot_stream(), 0, pilot_trials(law), Stop())])
+        law, heard = replace(self.laws[hypothesis], waveform=False), self.heard[hypothesis]
+        return np.hstack([*self._values(law, heard, pilot_stream(), 0, pilot_trials(law), Stop())])
 
     def fingerprint(self) -> str:
         """Tells rules apart by what they compute, whatever their names."""
@@ -175,7 +181,7 @@ class CustomPlan:
     def count(self, seed: int, start: int, end: int, stop: Stop) -> Ints:
         """As for `Plan`."""
         counts, bins, path = np.zeros(self.grid.shape, np.int64), self.grid.native(), simd_path()
-        for hypothesis, law in enumerate(self.laws):
-            for values in self._values(law, stream(seed, hypothesis), start, end, stop):
+        for hypothesis, (law, heard) in enumerate(zip(self.laws, self.heard, strict=True)):
+            for values in self._values(law, heard, stream(seed, hypothesis), start, end, stop):
                 bins.count(path, values, counts[hypothesis])
         return counts

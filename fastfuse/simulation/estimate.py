@@ -10,9 +10,10 @@ from scipy.special import betainccinv, betaincinv
 
 from fastfuse.model.checks import Floats, Ints, warn
 from fastfuse.model.performance import Performance, Request
-from fastfuse.simulation.grid import WEIGHT_PARTS, AnyGrid, FineGrid, Grid, WeightedGrid
+from fastfuse.simulation.grid import WEIGHT_PARTS, AnyGrid, FineGrid, Grid, VoteGrid, WeightedGrid
 
 _MIN_FALSE_ALARMS = 100  # with fewer, the threshold's Pfa is uncertain by more than 20%
+_IMPORTANCE_RESOLUTION = 0.02  # a greater share of the Pfa in one weighted bin is an atom
 
 
 @dataclass(frozen=True)
@@ -53,20 +54,43 @@ def _above(counts: NDArray[Any]) -> NDArray[Any]:
     return np.cumsum(counts[..., ::-1], axis=-1)[..., ::-1]
 
 
+def _resolution(pfa: Floats, trials: int) -> Floats:
+    """How far below a request the histogram of a continuous S may stay."""
+    return np.asarray(np.maximum(0.005 * pfa, np.sqrt(pfa * (1 - pfa) / trials)) + 1 / trials)
+
+
+def _tie(pfa: Floats, reached: Floats, next_rate: Floats, unless_within: Floats) -> Floats:
+    """The share of the step to the next rate that a randomised test needs to meet `pfa`."""
+    step = next_rate - reached
+    share = np.divide(pfa - reached, step, out=np.zeros(pfa.size), where=step > 0)
+    return np.where(pfa - reached > unless_within, np.clip(share, 0, 1), 0.0)
+
+
+def _decided(alarms: NDArray[Any], detections: NDArray[Any], trials: int) -> list[Floats]:
+    """The `_rates` of false alarms, detections and misses."""
+    return [_rates(k, trials) for k in (alarms, detections, trials - detections)]
+
+
 def _counted(grid: Grid, counts: Ints, trials: int, request: Request) -> list[Floats]:
-    """The thresholds, and the `_rates` of false alarms, detections and misses."""
-    above = np.pad(_above(counts)[:, 1:], ((0, 0), (0, 1)))
+    """The thresholds, the probabilities on a tie, and what is `_decided`."""
+    above, tie = np.pad(_above(counts)[:, 1:], ((0, 0), (0, 1))), np.zeros(request.values.size)
     if isinstance(grid, FineGrid):
-        occupied = counts[:, 1:].any(axis=0)
+        null, occupied = 0 if grid.laws == 2 else 2, counts[:, 1:].any(axis=0)
         index, threshold = _choose(
-            above[0] / trials, occupied, request.values, lambda i: grid.edge(i + 1)
+            above[null] / trials, occupied, request.values, lambda i: grid.edge(i + 1)
         )
+        if request.randomize:
+            reached, within = above[null, index], _resolution(request.values, trials)
+            rates = reached / trials, (reached + counts[null, index]) / trials
+            tie = _tie(request.values, *rates, within * (not grid.ties))
+            # Just above the tie, so that no value that is too rare to be seen lies between.
+            threshold = np.where(tie > 0, grid.edge(index + 1), threshold)
         threshold[index == grid.size - 1] = np.inf
     else:
         threshold = request.values
         index = np.searchsorted(np.unique(threshold), threshold)
-    alarms, detections = above[:, index]
-    return [threshold, *(_rates(k, trials) for k in (alarms, detections, trials - detections))]
+    alarms, detections = above[:2, index] + tie * counts[:2, index]
+    return [threshold, tie, *_decided(alarms, detections, trials)]
 
 
 def _weighed(
@@ -78,16 +102,20 @@ def _weighed(
         (_above(own)[:, 1:] if side > 0 else np.cumsum(own, axis=1)[:, :-1]) / WEIGHT_PARTS
         for own, side in zip(sums, sides, strict=True)
     ]
-    index, threshold = np.zeros(1, np.int64), request.values[[point]]
-    if request.by_pfa:
-        near = tails[0][0] / trials * scales[0]
-        occupied = sums[:, 0, 1:].any(axis=0)
-        index, threshold = _choose(
-            near if sides[0] > 0 else 1 - near, occupied, threshold, edges.take
-        )
+    index, tie = np.zeros(1, np.int64), np.zeros(1)
+    threshold = (request.values if grid.levels is None else grid.levels)[[point]]
+    if request.by_pfa and grid.levels is None:
+        pfa, null = threshold, 0 if len(sides) == 2 else 2
+        near = tails[null][0] / trials * scales[null]
+        alarms = near if sides[null] > 0 else 1 - near
+        index, threshold = _choose(alarms, sums[:, 0, 1:].any(axis=0), pfa, edges.take)
+        if request.randomize:
+            steps = alarms[index], alarms[np.maximum(index - 1, 0)]
+            tie = _tie(pfa, *steps, _IMPORTANCE_RESOLUTION * pfa * (not grid.ties))
+            threshold = np.where(tie > 0, edges[index], threshold)
     rates = []
-    for tail, side, scale in zip(tails, sides, scales, strict=True):
-        total, squares = tail[:, index]
+    for tail, side, scale in zip(tails[:2], sides, scales, strict=False):
+        total, squares = (1 - tie) * tail[:, index] + tie * tail[:, index - 1]
         # A binomial count of hits of this one weight has the same mean and variance.
         weight = np.where(squares > 0, squares / np.maximum(total, 1e-300), 1)
         weight = np.maximum(weight, total / trials)
@@ -95,7 +123,7 @@ def _weighed(
         near[1] = total / trials
         near = np.minimum(np.sort(near, axis=0) * scale, 1)
         rates.append((near, 1 - near[::-1])[::side])
-    return [threshold, rates[0][0], *rates[1]]
+    return [threshold, tie, rates[0][0], *rates[1]]
 
 
 def estimate(tally: Tally, request: Request, method: str, seed: int) -> Performance:
@@ -103,12 +131,16 @@ def estimate(tally: Tally, request: Request, method: str, seed: int) -> Performa
     grid, trials = tally.grid, tally.end - tally.start
     if isinstance(grid, WeightedGrid):
         points = [_weighed(grid, sums, trials, request, i) for i, sums in enumerate(tally.counts)]
-        threshold, pfa, pd, pmiss = map(np.hstack, zip(*points, strict=True))
+        threshold, tie, pfa, pd, pmiss = map(np.hstack, zip(*points, strict=True))
+    elif isinstance(grid, VoteGrid):
+        threshold, tie = grid.levels, np.zeros(grid.levels.size)
+        alarms, detections = tally.counts[:, 1].reshape(2, -1)
+        pfa, pd, pmiss = _decided(alarms, detections, trials)
     else:
-        threshold, pfa, pd, pmiss = _counted(grid, tally.counts, trials, request)
+        threshold, tie, pfa, pd, pmiss = _counted(grid, tally.counts, trials, request)
     intervals = [(rates[0], rates[2]) for rates in (pfa, pd, pmiss)]
     return request.answer(
-        method, threshold, (pfa[1], pd[1], pmiss[1]), intervals, trials=trials, seed=seed
+        method, threshold, (pfa[1], pd[1], pmiss[1]), intervals, tie, trials=trials, seed=seed
     )
 
 
@@ -125,13 +157,12 @@ def warn_if_unresolved(request: Request, result: Performance) -> None:
     """Warn where a continuous statistic is too concentrated for the histogram to hit a Pfa."""
     wanted, reached, trials = request.values, np.ravel(result.pfa), result.trials or 1
     if request.by_pfa:
-        allowed = np.maximum(0.005 * wanted, np.sqrt(wanted * (1 - wanted) / trials))
-        missed = np.flatnonzero(wanted - reached > allowed + 1 / trials)
+        missed = np.flatnonzero(wanted - reached > _resolution(wanted, trials))
         if missed.size:
             warn(
                 f"pfa={wanted[missed[0]]:g} was asked for and {reached[missed[0]]:g} reached: the "
                 "statistic is nearly constant there, as when the quantization noise dwarfs the "
-                "energies. Lower half_range, or give a threshold"
+                "energies or all reports are lost. Lower half_range, randomize, or give a threshold"
             )
 
 
@@ -143,4 +174,14 @@ def warn_if_few_trials(request: Request, trials: int) -> None:
             f"trials={trials:,} gives only about {least * trials:.2g} false alarms at "
             f"pfa={least:g}, too few to place the threshold; raise trials to "
             f"{_MIN_FALSE_ALARMS / least:.2g} or more, or use the importance or the exact method"
+        )
+
+
+def warn_if_untilted(result: Performance) -> None:
+    """Warn where the plain H1 trials of an importance run saw too few of the rarer outcome."""
+    events = np.min(np.minimum(result.pd, result.pmiss)) * (result.trials or 1)
+    if events < _MIN_FALSE_ALARMS:
+        warn(
+            "with shared fading or several rows of gains, importance sampling tilts only H0, and "
+            f"the rarer of detection and miss was seen {events:.0f} times; use the exact method"
         )

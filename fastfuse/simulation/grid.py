@@ -51,11 +51,17 @@ class FineGrid:
     """Cells that widen with their distance from `center`, each cut into its own number of bins.
 
     The first and the last bin also take whatever lies outside.
+
+    Attributes:
+        laws: 3 where the H0 that a designer assumes is counted too, after H0 and H1.
+        ties: Whether a randomised test may take any bin for one value of a discrete S.
     """
 
     center: float
     unit: float
     cell_bins: Ints
+    laws: int = 2
+    ties: bool = False
 
     @classmethod
     def of(cls, pilot: Floats, span: float, discrete: bool) -> "FineGrid":
@@ -97,8 +103,8 @@ class FineGrid:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of the counts: [hypothesis, bin]."""
-        return 2, self.size
+        """Of the counts: [law, bin]."""
+        return self.laws, self.size
 
     def native(self) -> Bins:
         """The layout for the kernels."""
@@ -118,19 +124,35 @@ class WeightedGrid:
 
     Attributes:
         edges: [point, edge].
-        sides: [point, hypothesis]: 1 where the upper tail is weighed, −1 where the lower is.
-        scales: [point, hypothesis]: what the weights are divided by.
+        sides: [point, law]: 1 where the upper tail is weighed, −1 where the lower is.
+        scales: [point, law]: what the weights are divided by.
+        ties: As for `FineGrid`, whose laws these are.
+        levels: For votes, the local threshold of each point.
     """
 
     edges: Floats
     sides: Ints
     scales: Floats
+    ties: bool = False
+    levels: Floats | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of the sums: [point, hypothesis, power − 1, bin]."""
-        return len(self.edges), 2, 2, self.edges.shape[1] + 1
+        """Of the sums: [point, law, power − 1, bin]."""
+        return *self.sides.shape, 2, self.edges.shape[1] + 1
+
+
+@dataclass(frozen=True)
+class VoteGrid:
+    """At each local threshold, the trials with fewer than k votes, and the others."""
+
+    levels: Floats
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the counts: a row for each level under H0, and then for each under H1."""
+        return 2 * self.levels.size, 2
 
 
 Grid = ThresholdGrid | FineGrid
-AnyGrid = Grid | WeightedGrid
+AnyGrid = Grid | WeightedGrid | VoteGrid

@@ -1,6 +1,6 @@
 """Everything that is fixed before the first trial, and the count of any range of trials."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,21 +26,32 @@ def _pilot(law: Law) -> Floats:
 
 @dataclass(frozen=True)
 class Plan:
-    """The laws of S under H0 and H1, and the histogram that answers a request."""
+    """The laws of S under H0 and H1, and the histogram that answers a request.
 
-    laws: tuple[Law, Law]
+    Where a designer assumes another H0, that is a third law, and places the thresholds.
+    """
+
+    laws: tuple[Law, ...]
     grid: Grid
 
     @classmethod
-    def of(cls, statistic: Statistic, request: Request, waveform: bool) -> "Plan":
-        """Plan from the scenario alone."""
-        null = Law.of(statistic, 0)
-        laws = Law.of(statistic, 0, True) if waveform else null, Law.of(statistic, 1, waveform)
-        if request.by_pfa:
-            grid: Grid = FineGrid.of(_pilot(null), null.tables.span, statistic.discrete)
-        else:
-            grid = ThresholdGrid(statistic.untied(np.unique(request.values)))
-        return cls(laws, grid)
+    def of(
+        cls,
+        statistic: Statistic,
+        request: Request,
+        waveform: bool,
+        assumed: Statistic | None = None,
+    ) -> "Plan":
+        """Plan from the scenario alone. `assumed` has the designer's H0, if that is another."""
+        laws = [Law.of(statistic, hypothesis, waveform) for hypothesis in (0, 1)]
+        if not request.by_pfa:
+            return cls(tuple(laws), ThresholdGrid(statistic.untied(np.unique(request.values))))
+        if assumed:
+            laws.append(Law.of(assumed, 0, waveform))
+        null = Law.of(assumed or statistic, 0) if waveform else laws[2 if assumed else 0]
+        grid = FineGrid.of(_pilot(null), null.tables.span, statistic.discrete)
+        ties = request.randomize and statistic.discrete
+        return cls(tuple(laws), replace(grid, laws=len(laws), ties=ties))
 
     @property
     def block(self) -> int:
@@ -53,7 +64,7 @@ class Plan:
         return sum(law.draws for law in self.laws)
 
     def count(self, seed: int, start: int, end: int, stop: Stop) -> Ints:
-        """The histograms, one a hypothesis, of the trials from `start` to `end`.
+        """The histograms, one a law, of the trials from `start` to `end`.
 
         They are unfinished once `stop` is set.
         """

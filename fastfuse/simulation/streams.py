@@ -10,11 +10,13 @@ from fastfuse.kernels.machine import simd_path
 # Raise this with any change that gives a seed other trials. Stored counts carry it.
 STREAM_VERSION = 1
 
+PADDING = 8  # a cache line between rows, so that a trial's reports fall in different cache sets
+
 
 def stream(seed: int, hypothesis: int) -> Stream:
-    """The blocks of a run."""
+    """The blocks of a run. A third law, the H0 that a designer assumes, shares those of H0."""
     key = np.random.SeedSequence(seed).generate_state(2, np.uint64).tolist()
-    return Stream(simd_path(), key, hypothesis)
+    return Stream(simd_path(), key, hypothesis % 2)
 
 
 def pilot_stream() -> Stream:

@@ -7,6 +7,7 @@ from functools import reduce
 import numpy as np
 
 from fastfuse._ext.sampler import alias_table
+from fastfuse.laws.links import MAX_MIXED_CODES
 from fastfuse.laws.ragged import ranges, starts
 from fastfuse.laws.statistic import NEGLIGIBLE, Statistic
 from fastfuse.model.checks import Floats, Ints
@@ -72,22 +73,43 @@ def _group(sizes: list[int], slots: int) -> list[list[int]]:
     return groups
 
 
+def _counts(p_of: list[Floats], values_of: list[Floats]) -> list[Discrete]:
+    """Small whole terms, such as votes, have few distinct sums, so hundreds share a table."""
+    sums = [np.ones(1)]
+    for p, values in zip(p_of, values_of, strict=True):
+        own = np.bincount(values.astype(np.int64), p).astype(np.float64)
+        if sums[-1].size + own.size - 1 > _MOST_OUTCOMES:
+            sums.append(own)
+        else:
+            sums[-1] = np.convolve(sums[-1], own)
+    return [(p[p > NEGLIGIBLE], np.flatnonzero(p > NEGLIGIBLE).astype(np.float64)) for p in sums]
+
+
 def joint_laws(statistic: Statistic, hypothesis: int) -> tuple[list[Discrete], Ints]:
     """The laws of groups of the sensors that suit a table, and the sensors left over."""
     active = statistic.active
     first, last = statistic.laws[hypothesis].reach(active, NEGLIGIBLE, NEGLIGIBLE)
     most = min(_MAX_CELLS, _TOTAL_OUTCOMES // max(active.size, 1))
     suited = last - first < most
-    if not suited.any():
+    too_many = statistic.link.flips and (statistic.quantizer.top + 1).sum() > MAX_MIXED_CODES
+    if too_many or not suited.any():
         return [], active
 
     owner, codes = ranges(first[suited], last[suited])
     sensor = active[suited][owner]
     p = np.exp(statistic.laws[hypothesis].log_law(sensor, codes))
+    p *= 1 - statistic.link.loss[sensor]
     likely = p > NEGLIGIBLE
-    values = statistic.term.at(sensor[likely], codes[likely])
-    sizes = np.bincount(owner[likely])
-    p_of, values_of = (np.split(a, starts(sizes)[1:-1]) for a in (p[likely], values))
+    owner, p, values = owner[likely], p[likely], statistic.term.at(sensor[likely], codes[likely])
+    loss = statistic.link.loss[active[suited]]
+    lossy = np.flatnonzero(loss > NEGLIGIBLE)
+    at = np.searchsorted(owner, lossy)
+    p, values = np.insert(p, at, loss[lossy]), np.insert(values, at, 0)
+    sizes = np.bincount(np.insert(owner, at, lossy))
+    p_of, values_of = (np.split(a, starts(sizes)[1:-1]) for a in (p, values))
+    whole = (values == np.floor(values)) & (values >= 0) & (values < _MAX_CELLS)
+    if whole.all() and not statistic.quantizer.smooth:
+        return _counts(p_of, values_of), active[~suited]
 
     slots = _MOST_OUTCOMES
     while len(groups := _group(sizes.tolist(), slots)) * slots > (

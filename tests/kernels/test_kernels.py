@@ -205,3 +205,33 @@ def test_long_rows_of_floats(monkeypatch, rows, length, scale):
         results += [ff.energy(x).tolist(), [float(ff.energy(row)) for row in x]]
     assert results == results[:1] * len(results)
     np.testing.assert_allclose(results[0], (x.astype(float) ** 2).sum(axis=1), rtol=4e-7)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("most", [0, 1, 7, 32, 33, 1000])
+@pytest.mark.parametrize("sensors", [None, 3, 700])
+def test_digitize_counts_the_edges_below(backend, small_tiles, sensors, most, dtype):
+    rng = np.random.default_rng(most)
+    sizes = [most, *rng.integers(0, most + 1, (sensors or 1) - 1)]
+    edges = [np.sort(rng.choice(2000, size, replace=False)) / 8 for size in sizes]
+    t = (rng.integers(-8, 2008, (2100 // len(sizes), len(sizes))) / 8).astype(dtype)  # with ties
+    t.flat[:3] = np.nan, np.inf, -np.inf
+    expected = np.transpose([np.searchsorted(own, x) for own, x in zip(edges, t.T, strict=True)])
+    expected.flat[0] = -1
+    for layout in (t, np.asfortranarray(t)):
+        codes = ff.digitize(layout, edges=edges if sensors else edges[0], backend=backend)
+        np.testing.assert_array_equal(codes, expected.astype(np.int32), strict=True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"edges": [2, 1]}, "must rise"),
+        ({"edges": [[1], [2], [3]]}, "each of the 2 sensors"),
+        ({"edges": [1], "bits": 1}, "not both"),
+        ({"bits": 1}, "needs bits and half_range, or edges"),
+    ],
+)
+def test_digitize_refuses_bad_edges(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        ff.digitize([1.0, 2.0], **arguments)

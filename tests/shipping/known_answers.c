@@ -5,14 +5,16 @@
 
 #include "sampling/seed.h"
 
-enum { SIZE = 6000, GROUPS = 5 };
+enum { SIZE = 6000, GROUPS = 8 };
 
 /* The first is xoshiro256++'s ninth word from (0, 0, 0, 1), which tests/test_sampling.py also
  * checks. The others are digests from x86-64, whose kernels the tests hold against NumPy and SciPy.
  */
-static const char *const NAMES[GROUPS] = {"bits", "sums", "quantizers", "laws", "histograms"};
+static const char *const NAMES[GROUPS] = {"bits",       "sums",   "quantizers", "laws",
+                                          "histograms", "models", "votes",      "edges"};
 static const uint64_t KNOWN[GROUPS] = {0x8A14A0A244ACC891, 0x6A4BCA8B625A4660, 0xCDDE238F06935530,
-                                       0x6D576FA4C69D54EC, 0x5C5CA3380C700755};
+                                       0x6D576FA4C69D54EC, 0x5C5CA3380C700755, 0xAAAAAAAAAAAAAAA1,
+                                       0xAAAAAAAAAAAAAAA2, 0xAAAAAAAAAAAAAAA3};
 
 static uint64_t digests[GROUPS];
 static double doubles[SIZE], out[SIZE];
@@ -59,6 +61,24 @@ static void arrays(const ff_path *path)
         }
 }
 
+/* Three curves of `each` pieces. */
+static ff_curves curves(const double *knots, int64_t each)
+{
+    enum { STRIDE = 120 + FF_SLACK };
+    static double columns[FF_PIECE * STRIDE];
+    static int64_t starts[4];
+    for (int64_t curve = 0; curve < 4; curve++)
+        starts[curve] = curve * each;
+    for (int64_t i = 0; i < 3 * each * FF_PIECE; i++)
+        columns[i % FF_PIECE * STRIDE + i / FF_PIECE] = doubles[i];
+    /* The knots stand for the left edges, in the columns and in the pieces. */
+    static double pieces[120 * FF_PIECE];
+    memcpy(pieces, doubles, sizeof pieces);
+    for (int64_t i = 0; i < 3 * each; i++)
+        pieces[i * FF_PIECE] = columns[i] = knots[i];
+    return (ff_curves){starts, columns, pieces, STRIDE};
+}
+
 static void laws(const ff_path *path, ff_stream *stream)
 {
     /* 512 tickets: 5 entries of 64, 20 of 8, 28 of 1, and 4 for the remainders. */
@@ -66,14 +86,14 @@ static void laws(const ff_path *path, ff_stream *stream)
     const ff_alias aliases[] = {{0.25, {1, 2}}, {1, {2, 2}}};
     const ff_sensor sensors[] = {{0.1, 0, 0, 0.25, 7, 2, 0.5}, {0.2, 3, 0.1, 0.5, 255, 1, 1},
                                  {1e-4, 4e4, 0, 1, 15, 3, 2}};
-    const int64_t starts[] = {0, 2, 4, 6}, degrees[] = {1, 2, 3, 4, 10, 99};
+    const int64_t degrees[] = {1, 2, 3, 4, 10, 99};
     const double knots[] = {0, 1, 0, 2, 0, 3}, thresholds[] = {0, 1, 5, 20};
     static int64_t slope[FF_CELLS], offset[FF_CELLS], counts[3 * FF_CELLS];
     for (size_t cell = 0; cell < FF_CELLS; cell++)
         slope[cell] = 3;
     memset(counts, 0, sizeof counts);
     for (int choice = 0; choice < 6 * 3 * 3 * 2; choice++) {
-        const ff_law law = {{1, layout, doubles, aliases}, 3, sensors, {starts, knots, doubles},
+        const ff_law law = {{1, layout, doubles, aliases}, 3, sensors, curves(knots, 2),
                             choice % 3, choice / 3 % 3, degrees[choice / 18], choice / 9 % 2,
                             FF_MAX_BLOCK, 0};
         path->draw_block(&law, stream, &(int){0}, out);
@@ -83,6 +103,66 @@ static void laws(const ff_path *path, ff_stream *stream)
                            counts);
     }
     absorb(4, counts, sizeof counts);
+}
+
+/* Fading, unknown noise, listed cells and links, and votes on the terms. */
+static void models(const ff_path *path, ff_stream *stream)
+{
+    enum { BLOCK = 512 };
+    const ff_factor factors[] = {{FF_GAMMA, 1}, {FF_GAMMA, 0.6},      {FF_GAMMA, 2.5}, {FF_RICE, 3},
+                                 {FF_STEADY, 0}, {FF_LOG_NORMAL, 1.4}, {FF_QUANTILES, 1}};
+    const float rows[] = {1, 0.5f, 0, 2, 3, 0.1f, 1, 1, 7};
+    const int64_t degrees[] = {1, 3, 10};
+    double rising[120];
+    int64_t counts[41] = {0};
+    for (int choice = 0; choice < 3 * 2 * 2 * 4 * 3; choice++) {
+        const int stage = choice / 12 % 4, each = (int[]){3, 14, 40}[choice / 48];
+        const double flips = stage ? 0.1 : 0;
+        const ff_sensor sensors[] = {{0.1, 2, 0, 0.25, 5, 2, 0.5, 0.3, 0, 0, flips, 0, 0.2},
+                                     {0.2, 3, 0.1, 0.5, 37, 1, 1, 0, 1, 0, flips, 0.1, 0},
+                                     {0.3, 1, 0, 1, 15, 3, 2, 0, 9, 40, 0, 0, 0}};
+        for (int i = 0; i < 120; i++)
+            rising[i] = i % each * 4.0 / each - 1;
+        ff_law law = {.tables = {0, &(ff_table){0}},
+                      .sensor_count = 3,
+                      .sensors = sensors,
+                      .curves = curves(rising, each),
+                      .report = (ff_report[]){FF_EXACT, FF_UNIFORM, FF_UNIFORM, FF_LISTED}[stage],
+                      .term = stage < 2 ? (ff_term)(2 - stage) : FF_BY_CODE,
+                      .dof = degrees[choice % 3],
+                      .waveform = choice / 3 % 2,
+                      .block = BLOCK,
+                      .stride = BLOCK,
+                      .signal = choice / 6 % 2,
+                      .fading = {choice % 5 > 2, (size_t)choice % 7 % 3, choice % 11 > 5 ? 3 : 0,
+                                 factors, factors + 1, rows},
+                      .terms = doubles};
+        double lows[56], levels[41];
+        for (int i = 0; i < 56; i++)
+            lows[i] = levels[i % 41] = i % 41 * 0.25;
+        lows[40] = 0;
+        law.lows = lows;
+        law.fading.quantiles = law.curves;
+        path->draw_block(&law, stream, &(int){0}, out);
+        absorb(5, out, 8 * 3 * BLOCK);
+        path->count_votes(&(ff_grid){levels, 41}, out, 3, BLOCK, 1 + choice % 3, 5, 500, counts);
+    }
+    absorb(6, counts, sizeof counts);
+}
+
+static void edges(const ff_path *path)
+{
+    enum { PERIOD = 70 };
+    static double table[40 * PERIOD];
+    static int32_t codes[SIZE];
+    for (size_t i = 0; i < 40 * PERIOD; i++)
+        table[i] = (double)i / (10 * PERIOD) - 1;
+    for (size_t count = 0; count <= 40; count += 10)
+        for (int wide = 0; wide < 2; wide++) {
+            const ff_array t = wide ? (ff_array){doubles, FF_F64} : (ff_array){floats, FF_F32};
+            path->search_edges(t, SIZE, &(ff_edges){table, count, PERIOD}, codes);
+            absorb(7, codes, sizeof codes);
+        }
 }
 
 int main(void)
@@ -101,6 +181,8 @@ int main(void)
             floats[i] = (float)(doubles[i] = words[i] * 0x1p-30 - 1);
         arrays(path);
         laws(path, &stream);
+        models(path, &stream);
+        edges(path);
         for (int group = 0; group < GROUPS; group++) {
             const int right = digests[group] == KNOWN[group];
             printf("  %-9s %-11s 0x%016" PRIX64 " %s\n", path->name, NAMES[group], digests[group],
