@@ -130,9 +130,10 @@ class CustomPlan:
         plan = cls(rule, sized, tuple(own.active for own in sources), reports.net.sensors, grid)
         if not request.by_pfa:
             return plan
-        pilot = plan._pilot(2 if assumed else 0)
+        null = 2 if assumed else 0
+        pilot = plan._pilot(null)
         pilot = pilot[np.isfinite(pilot)] if np.isfinite(pilot).any() else np.zeros(1)
-        fine, ties = FineGrid.of(pilot, 0, discrete=False), request.randomize and reports.discrete
+        fine, ties = FineGrid.of(pilot, 0, False, laws[null].heavy), request.randomize and reports.discrete
         return replace(plan, grid=replace(fine, laws=len(laws), ties=ties))
 
     def _values(

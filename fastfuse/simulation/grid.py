@@ -14,6 +14,7 @@ WEIGHT_PARTS = 2.0**20
 
 _CELL_KEYS = 1 << 16
 _MAX_BINS = 1 << 18
+_OUTLIER = 1e4  # distances between the quartiles
 # The shares of H0 at which the pilot is read. Down to 0.1, each step is a seventh of the tail;
 # further out it is half.
 _TAILS = np.r_[0.998, 0.98, 0.94, 0.86 ** np.arange(1, 16), 0.1 / 2 ** np.arange(1, 14)]
@@ -64,15 +65,18 @@ class FineGrid:
     ties: bool = False
 
     @classmethod
-    def of(cls, pilot: Floats, span: float, discrete: bool) -> "FineGrid":
+    def of(cls, pilot: Floats, span: float, discrete: bool, heavy: bool = False) -> "FineGrid":
         """Bins that each hold a small share of the tail beyond them, judged from H0 trials.
 
-        `span` is the scale of rare steps, which matters where the pilot shows none.
+        `span` is the scale of rare steps, which matters where the pilot shows none. Where the
+        tail may be too `heavy` to have a deviation, outliers do not set the scale.
         """
-        pilot = np.sort(pilot)
-        rounding = TIE * max(abs(pilot[0]), abs(pilot[-1]))
-        median = pilot[pilot.size // 2]
-        unit = max(np.std(pilot - median) / 4, 1e-8 * span, 1e4 * rounding) or 1.0
+        pilot = bulk = np.sort(pilot)
+        low, median, high = pilot[[pilot.size // 4, pilot.size // 2, 3 * pilot.size // 4]]
+        if heavy and high > low:
+            bulk = np.minimum(pilot, median + _OUTLIER * (high - low))
+        rounding = TIE * max(abs(bulk[0]), abs(bulk[-1]))
+        unit = max(np.std(bulk - median) / 4, 1e-8 * span, 1e4 * rounding) or 1.0
         center = median + ASKEW * unit
         edges = center + unit * _offset(np.arange(CELLS + 1) * _CELL_KEYS)
         low, high = edges[:-1], edges[1:]

@@ -117,6 +117,11 @@ class Law:
         return replace(self, sensors=sensors)
 
     @property
+    def heavy(self) -> bool:
+        """Whether an energy is divided by an estimate, which gives it a power-law tail."""
+        return bool(self.sensors[:, _COLUMNS.index("estimate")].any())
+
+    @property
     def draws(self) -> int:
         """Random draws in a trial, counting one for its histogram: a measure of its cost.
 
@@ -125,5 +130,5 @@ class Law:
         estimates = self.sensors[:, _COLUMNS.index("estimate")]
         if self.waveform:
             return len(self.sensors) * self.dof + int(estimates.sum()) or 1
-        each: int = 2 + self.fading.own.shape[1] + bool(estimates.any())
+        each: int = 2 + self.fading.own.shape[1] + self.heavy
         return len(self.tables.layout) + len(self.sensors) * each

@@ -49,7 +49,7 @@ class Plan:
         if assumed:
             laws.append(Law.of(assumed, 0, waveform))
         null = Law.of(assumed or statistic, 0) if waveform else laws[2 if assumed else 0]
-        grid = FineGrid.of(_pilot(null), null.tables.span, statistic.discrete)
+        grid = FineGrid.of(_pilot(null), null.tables.span, statistic.discrete, null.heavy)
         ties = request.randomize and statistic.discrete
         return cls(tuple(laws), replace(grid, laws=len(laws), ties=ties))
 

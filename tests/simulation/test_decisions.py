@@ -181,11 +181,11 @@ def test_a_vote_refuses_what_it_cannot_do():
 FADED = NET.replace(fading=(ff.Rayleigh(shared=True), ff.Fading(stats.uniform(0.5))))
 WRONG = NET.replace(noise_var=1)
 RUNS = [
-    (FADED, "majority", None, 0.1, "auto", WRONG, False),
+    (FADED, "majority", None, [0.1], "auto", WRONG, False),
     (FADED, "majority", None, [0.2, 0.1], "auto", None, False),
     (NET, "majority", None, [0.2, 0.1], "importance", None, False),
-    (FADED, "lrt", ff.ThresholdQuantizer(EDGES), 0.1, "waveform", WRONG, True),
-    (NET, "lrt", ff.ThresholdQuantizer(EDGES), 0.1, "importance", WRONG, True),
+    (FADED, "lrt", ff.ThresholdQuantizer(EDGES), [0.1], "waveform", WRONG, True),
+    (NET, "lrt", ff.ThresholdQuantizer(EDGES), [0.1], "importance", WRONG, True),
 ]
 
 
@@ -212,5 +212,5 @@ def test_resuming_executors_and_shards_change_nothing(run, tmp_path):
 def test_a_checkpoint_knows_what_was_assumed_and_randomised(change, tmp_path):
     options = {"trials": 1e4, "checkpoint": tmp_path / "run", "assumed": WRONG, "randomize": True}
     ff.simulate(NET, "lrt", ff.ThresholdQuantizer(EDGES), **options)
-    with pytest.raises(ValueError, match="another rule, grid or request"):
+    with pytest.raises(ValueError, match="is from another"):
         ff.simulate(NET, "lrt", ff.ThresholdQuantizer(EDGES), **options | change)
