@@ -1,5 +1,6 @@
 """`energy`, `digitize`, `quantize` and `fuse`: checks, then a backend on each tile."""
 
+from collections.abc import Callable
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -184,6 +185,7 @@ def _quantize(
     engine, energies = _backend(name, threads), numbers("t", t, "biuf")
     shared = not quantizer.sensor_counts()
     reporting = Reporting.of(quantizer, 1 if shared or not energies.ndim else energies.shape[-1])
+    apply: Callable[[Array, Floats, Array], None]
     if reporting.edges:
         apply, cells, grain = engine.search, _padded(reporting.edges), 32
     else:

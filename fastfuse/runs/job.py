@@ -1,6 +1,5 @@
 """One detector to evaluate, by any method."""
 
-import hashlib
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,7 +10,6 @@ from fastfuse.analysis.gaussian import gaussian
 from fastfuse.laws.statistic import Statistic
 from fastfuse.laws.voting import Voting
 from fastfuse.model.checks import Floats, InputError
-from fastfuse.model.description import network_table, plain
 from fastfuse.model.network import Network
 from fastfuse.model.performance import Performance, Request
 from fastfuse.model.quantizers import Quantizer
@@ -108,8 +106,7 @@ class Job:
         """Its result by the exact or the Gaussian method, without warnings."""
         rule = str(self.rule)
         if self.method == "gaussian":
-            believed: Any = () if self.assumed is None else (self.assumed,)
-            return gaussian(self.net, rule, self.quantizer, self.request, *believed)
+            return gaussian(self.net, rule, self.quantizer, self.request, self.assumed)
         return exact(self.net, rule, self.quantizer, self.request, rtol, 1, self.assumed)
 
     def key(self, rtol: float | None) -> str:
@@ -121,9 +118,6 @@ class Job:
             parts["rtol"] = rtol
         if self.request.randomize:
             parts["randomize"] = True
-        if self.assumed is not None:
-            text = json.dumps(plain(network_table(self.assumed)), sort_keys=True)
-            parts["assumed"] = hashlib.sha256(text.encode()).hexdigest()[:16]
         if callable(self.rule):
             parts["fingerprint"] = self._custom_plan(self.rule).fingerprint()
         return json.dumps(parts, sort_keys=True)

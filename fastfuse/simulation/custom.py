@@ -133,7 +133,10 @@ class CustomPlan:
         null = 2 if assumed else 0
         pilot = plan._pilot(null)
         pilot = pilot[np.isfinite(pilot)] if np.isfinite(pilot).any() else np.zeros(1)
-        fine, ties = FineGrid.of(pilot, 0, False, laws[null].heavy), request.randomize and reports.discrete
+        fine, ties = (
+            FineGrid.of(pilot, 0, False, laws[null].heavy),
+            request.randomize and reports.discrete,
+        )
         return replace(plan, grid=replace(fine, laws=len(laws), ties=ties))
 
     def _values(

@@ -172,7 +172,7 @@ def test_a_rare_vote():
 
 
 def test_a_vote_refuses_what_it_cannot_do():
-    with pytest.raises(ValueError, match="floor of 0.10"):
+    with pytest.raises(ValueError, match=r"floor of 0\.10"):
         ff.simulate(NET, "or", pfa=0.01)
     with pytest.raises(ValueError, match="takes no quantizer"):
         ff.simulate(NET, "or", ff.UniformQuantizer(1))

@@ -103,7 +103,7 @@ def test_curves_follow_the_likelihood_ratio(samples, snr, quantizer, hypothesis)
     if isinstance(quantizer, ff.UniformQuantizer):
         expected = statistic.term.at(sensor, statistic.quantizer.place(sensor, reports))
     else:
-        expected = statistic.term(sensor, reports)
+        expected = statistic.term.at(sensor, statistic.quantizer.place_of(sensor, reports))
     np.testing.assert_allclose(draw(law, 3000), expected, atol=1e-7 * (1 + np.abs(expected).max()))
 
 
