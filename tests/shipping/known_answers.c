@@ -7,14 +7,14 @@
 
 enum { SIZE = 6000, GROUPS = 8 };
 
-/* The first is xoshiro256++'s ninth word from (0, 0, 0, 1), which tests/test_sampling.py also
+/* The first is xoshiro256++'s ninth word from (0, 0, 0, 1), which test_sampling.py also
  * checks. The others are digests from x86-64, whose kernels the tests hold against NumPy and SciPy.
  */
 static const char *const NAMES[GROUPS] = {"bits",       "sums",   "quantizers", "laws",
                                           "histograms", "models", "votes",      "edges"};
 static const uint64_t KNOWN[GROUPS] = {0x8A14A0A244ACC891, 0x6A4BCA8B625A4660, 0xCDDE238F06935530,
-                                       0x6D576FA4C69D54EC, 0x5C5CA3380C700755, 0xAAAAAAAAAAAAAAA1,
-                                       0xAAAAAAAAAAAAAAA2, 0xAAAAAAAAAAAAAAA3};
+                                       0x917A69F6DAAD6517, 0xAA319EB5E8170E5E, 0x0A53072E89A520F2,
+                                       0x65E20F9C50BCA7DA, 0x917A8363E61DF840};
 
 static uint64_t digests[GROUPS];
 static double doubles[SIZE], out[SIZE];
