@@ -15,6 +15,9 @@ import fastfuse as ff
 from fastfuse.cli.main import app
 from fastfuse.kernels.machine import thread_count
 
+# The recording repeats one stretch of noise, so its rare windows come too often for a gamma law.
+pytestmark = pytest.mark.filterwarnings("ignore:the noise does not fit")
+
 SIZE, CHUNK = 2 * 10**9 // 2**20 * 2**20, 1 << 18  # the chunk at which the script is fastest
 
 

@@ -16,6 +16,7 @@ typedef struct {
     size_t kinds, run;         /* the fills, and how many in a row make a dropout */
     double low, high;          /* the energies of noise */
     int thorough;              /* whether to search all through a long burst too */
+    uint8_t starts[256];       /* whether a fill may start with this byte */
 } ff_dropouts;
 
 static inline int is_fill(const ff_dropouts *d, size_t sample, size_t kind)
@@ -53,7 +54,8 @@ static size_t search_window(const ff_dropouts *d, double *energies, size_t windo
     const int inside = !d->thorough && window && window + 1 < d->windows &&
                        energies[window - 1] >= d->high && energies[window + 1] >= d->high;
     for (size_t at = window * n;; at = at + d->run < last ? at + d->run : last) {
-        for (size_t kind = 0; kind < d->kinds; kind++) {
+        const int may_be_fill = d->starts[d->data[(ptrdiff_t)at * d->stride]];
+        for (size_t kind = 0; may_be_fill && kind < d->kinds; kind++) {
             if (!is_fill(d, at, kind))
                 continue;
             size_t start = at;
@@ -74,8 +76,12 @@ static size_t search_window(const ff_dropouts *d, double *energies, size_t windo
 }
 
 /* counts[0] gets the windows that were NaN or infinite, and counts[1] those of dropouts. */
-static void ff_blank_dropouts(const ff_dropouts *d, double *energies, size_t counts[2])
+static void ff_blank_dropouts(ff_dropouts *d, double *energies, size_t counts[2])
 {
+    memset(d->starts, 0, sizeof d->starts);
+    for (size_t kind = 0; kind < d->kinds; kind++)
+        for (int byte = 0; byte < 256; byte++)
+            d->starts[byte] |= (byte & d->mask[0]) == d->fills[kind * d->size];
     for (size_t window = 0; window < d->windows;) {
         if (window % GROUP == 0 && window + GROUP <= d->windows &&
             group_within(energies + window, d->low, d->high)) {

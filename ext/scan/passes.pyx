@@ -15,7 +15,7 @@ cdef extern from "dropouts.h" nogil:
         double low, high
         int thorough
 
-    void ff_blank_dropouts(const ff_dropouts *d, double *energies, size_t *counts)
+    void ff_blank_dropouts(ff_dropouts *d, double *energies, size_t *counts)
 
 
 cdef extern from "follow.h" nogil:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from fastfuse.analysis.exact import Exact
 from fastfuse.kernels import api as kernels
@@ -77,6 +78,7 @@ class Detector(Record):
             raise InputError(f"a Detector has one pfa or threshold; got {request.values.size}")
         if not is_vote(rule):
             find_rule(net, str(rule))
+        measured = degrees is not None
         if degrees is None:
             degrees = real_form(net)[0]
         else:
@@ -88,6 +90,11 @@ class Detector(Record):
             thresholds = self._law.levels(request.values) if request.by_pfa else request.values
             count = Exact(self._law.statistic(thresholds[0]))
             rates = count.null(Request.of(None, self._law.k - 0.5))[1]
+        elif measured and request.by_pfa and self._follows_one_energy(self._law):
+            # The exact engine would take longer over this than a scan takes over 100 MB.
+            relative = special.chdtri(self.degrees, request.values) / self.degrees
+            thresholds = self.fuse([net.samples * net.noise_var * relative])
+            rates = np.tile(request.values, (3, 1))
         else:
             self._law.warn_if_saturated()
             thresholds, rates = Exact(self._law).null(request)
@@ -97,6 +104,12 @@ class Detector(Record):
                 "detector never fires. Raise pfa, or give the quantizer more bits or range"
             )
         self._set(threshold=thresholds[0], pfa=rates[1, 0])
+
+    def _follows_one_energy(self, law: Statistic) -> bool:
+        """Whether S rises with a single χ² energy, so that its quantiles are that energy's."""
+        net = self.network
+        plain = self.quantizer is None and net.noise is None and not net.loss.any()
+        return net.sensors == 1 and plain and law.term.shape == "linear" and law.active.size == 1
 
     def _stages(self) -> Statistic | Voting:
         model = self.network.replace(snr=0) if self.network.snr is None else self.network
@@ -129,6 +142,10 @@ class Detector(Record):
             return kernels.fuse(decisive[..., None], 1, out=out, threads=threads)
         heard = law.active if law.active.size < self.network.sensors else slice(None)
         terms, weights, centers = law.term.fusable(law.active, reports[..., heard], threads)
+        ready = out is not None and (out.shape, out.dtype) == (terms.shape[:-1], terms.dtype)
+        if ready and weights.size == 1 and centers is None:  # twice as fast as a sum of one term
+            with np.errstate(over="ignore"):
+                return np.multiply(terms[..., 0], weights[0], out=out)
         return kernels.fuse(terms, weights, centers, out=out, threads=threads)
 
     def statistic(self, x: ArrayLike, *, threads: int | None = None) -> Any:

@@ -14,7 +14,7 @@ from fastfuse.model import checks
 from fastfuse.model.checks import Bools, Floats, InputError
 
 # The most energies to calibrate on, in a quiet span and without one, and the most bytes to read.
-_SPAN_ENERGIES, _GUESS_ENERGIES, _GUESS_BYTES = 1 << 21, 1 << 15, 1 << 24
+_SPAN_ENERGIES, _GUESS_ENERGIES, _GUESS_BYTES = 1 << 21, 1 << 15, 1 << 23
 _LEAST_SAMPLED = 256  # windows
 _STEADY = 2.0  # times white noise's degrees of freedom
 

@@ -2,6 +2,7 @@
 
 import math
 import mmap
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,6 +13,8 @@ import numpy as np
 from fastfuse.kernels.tiles import Array
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
+
+_COPIED = 1 << 16  # bytes; more are quicker to map
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +76,18 @@ class Recording:
         return replace(self, about=replace(self.about, **changes))
 
 
+def _bytes_at(path: Path, first: int, size: int) -> tuple[bytes | mmap.mmap, int]:
+    """A buffer, which is released with its last view, and where in it the wanted bytes start."""
+    with open(path, "rb", buffering=0) as file:
+        if size <= _COPIED and len(data := os.pread(file.fileno(), size, first)) == size:
+            return data, 0
+        slack = first % mmap.ALLOCATIONGRANULARITY
+        pages = mmap.mmap(
+            file.fileno(), slack + size, access=mmap.ACCESS_READ, offset=first - slack
+        )
+        return pages, slack
+
+
 def mapped(
     about: Description, path: Path, offset: int, length: int, planar: bool = False
 ) -> Recording:
@@ -83,12 +98,8 @@ def mapped(
     def read(start: int, count: int) -> Array:
         first = offset + start * strides[1]
         span = (about.channels - 1) * strides[0] + (count - 1) * strides[1] + size
-        slack = first % mmap.ALLOCATIONGRANULARITY
         try:
-            with path.open("rb") as file:  # the pages are released with the view
-                pages = mmap.mmap(
-                    file.fileno(), slack + span, access=mmap.ACCESS_READ, offset=first - slack
-                )
+            pages, slack = _bytes_at(path, first, span)
         except (OSError, ValueError) as error:
             raise InputError(f"cannot read {about.name} from sample {start:,}: {error}") from None
         shape = about.channels, count, about.components

@@ -74,9 +74,11 @@ def test_bad_input_is_named(call, message):
 
 
 @pytest.mark.parametrize("degrees", [0.2, 0.93, 7.5])
-def test_fractional_degrees_are_a_gamma_law(degrees):
-    detector = ff.Detector(ff.Network(1, sensors=2), "linear-equal", pfa=1e-6, degrees=degrees)
-    law = stats.gamma(degrees, scale=20 / degrees)
+@pytest.mark.parametrize("sensors", [1, 2])
+def test_fractional_degrees_are_a_gamma_law(degrees, sensors):
+    net = ff.Network(1, sensors=sensors)
+    detector = ff.Detector(net, "linear-equal", pfa=1e-6, degrees=degrees)
+    law = stats.gamma(sensors * degrees / 2, scale=20 / degrees)
     assert law.sf(detector.threshold) == pytest.approx(1e-6, rel=1e-3)
 
 
