@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from fastfuse.cli import bursts, options, stdin
+from fastfuse.cli.groups import QuantizerFlags, grouped
 from fastfuse.cli.output import Output
 from fastfuse.detection import api
 from fastfuse.detection.calibration import DEFAULT_RULE
@@ -35,11 +36,13 @@ def _pair(flag: str, text: str | None, form: str) -> Any:
     return first, second
 
 
+@grouped
 def detect(
     paths: Annotated[
         list[Path],
         Argument(metavar="RECORDING...", help="A channel to a sensor; - is standard input."),
     ],
+    *,
     samples: Annotated[
         float | None, Option(metavar="N", help=f"In a window. By default, {api.DEFAULT_SAMPLES}.")
     ] = None,
@@ -77,9 +80,7 @@ def detect(
         Path | None, _flag("--scenario", panel="Scenario", text="Sensors, quantizer and rule.")
     ] = None,
     snr_db: options.SnrDb = None,
-    bits: options.Bits = None,
-    half_range: options.HalfRange = None,
-    low: options.Low = None,
+    quantizer: QuantizerFlags,
     json: options.Json = False,
     out: Annotated[
         Path | None, _flag(panel="Output", text="Write a .csv or .json, or add to a .sigmf-meta.")
@@ -92,8 +93,7 @@ def detect(
     Output(json, out, plot, [*inputs, *(scenario.sources if scenario else ())], SAVED_AS)
     if out and out.suffix.lower() == META:
         existing_metadata(out)
-    flags = {"bits": bits, "half_range": half_range, "low": low}
-    quantizer: Any = options.with_quantizer(scenario or Scenario(Network(1)), **flags).quantizer
+    keys = options.quantizer_keys(scenario or Scenario(Network(1)), **vars(quantizer))
     variances = options.numbers("noise_var", noise_var)
     piped = Path("-") in paths
     live = bursts.Live(json) if piped or any(path.is_fifo() for path in paths) else None
@@ -115,7 +115,7 @@ def detect(
             keep_dc=keep_dc,
             scenario=scenario,
             rule=rule,
-            quantizer=quantizer,
+            quantizer=keys,
             snr_db=snr_db,
             on_burst=live.add if live else None,
             trace=plot is not None,

@@ -22,8 +22,9 @@ from fastfuse.io.results import Row
 from fastfuse.io.scenario import Scenario, load_scenario
 from fastfuse.kernels.machine import thread_count
 from fastfuse.model import checks
-from fastfuse.model.checks import InputError
-from fastfuse.model.network import Network
+from fastfuse.model.checks import Floats, InputError
+from fastfuse.model.description import make_quantizer
+from fastfuse.model.network import Network, with_degrees
 from fastfuse.model.noise import EstimatedNoise
 from fastfuse.model.votes import Vote
 
@@ -62,9 +63,13 @@ def _network(scenario: Scenario | None, sensors: Sensors, **changes: Any) -> Net
     absent: dict[str, Any] = {name: 0 for name in ("bit_error", "loss") if getattr(net, name).any()}
     if isinstance(net.noise, EstimatedNoise):
         absent["noise"] = None
-    if absent:
+    ignored = list(absent)
+    if scenario:
+        ignored += ["randomize"] * bool(scenario.settings.get("detector", {}).get("randomize"))
+        ignored += ["[assumed]"] * (scenario.assumed is not None)
+    if ignored:
         checks.warn(
-            f"the scenario's {' and '.join(absent)} cannot apply to recordings, so the threshold "
+            f"the scenario's {' and '.join(ignored)} cannot apply to recordings, so the threshold "
             "is set without"
         )
     given |= absent
@@ -101,15 +106,15 @@ def _memory(track: float | None, samples: int) -> float | None:
     return None if track is None else track / samples
 
 
-def _noise_note(detector: Detector, span: range | None, sensors: Sensors) -> str:
-    low, high = np.min(detector.degrees), np.max(detector.degrees)
-    degrees = f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
+def _noise_note(degrees: float | Floats, span: range | None, sensors: Sensors) -> str:
+    low, high = np.min(degrees), np.max(degrees)
+    shown = f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
     if span:
         place = f"samples {span.start:,} to {span.stop:,}."
     else:
         first = f" of the first {sensors.length:,} samples" if sensors.wait else ""
         place = f"the quiet windows{first}; --noise names a span that is surely quiet."
-    return f"The noise is given {degrees} degrees of freedom, from {place}"
+    return f"The noise is given {shown} degrees of freedom, from {place}"
 
 
 def detect(
@@ -129,7 +134,7 @@ def detect(
     keep_dc: bool = False,
     scenario: Scenario | str | os.PathLike[str] | None = None,
     rule: str | Vote | None = None,
-    quantizer: RealQuantizer = None,
+    quantizer: RealQuantizer | dict[str, Any] = None,
     snr_db: ArrayLike | None = None,
     on_burst: Callable[[Row], object] | None = None,
     trace: bool = False,
@@ -154,7 +159,9 @@ def detect(
         noise_var: In place of that, each sensor's power of white noise (linear).
         keep_dc: Do not remove the DC offset.
         scenario: Gives the sensors, the quantizer and the rule, and without `noise` the noise.
-        rule, quantizer, snr_db: As for `Detector` and `Network`. The rule is "linear-weighted".
+        rule, snr_db: As for `Detector` and `Network`. By default the rule is "linear-weighted".
+        quantizer: As for `Detector`. Or the keys of a scenario's [quantizer] table, such as
+            {"local_pfa": 0.01}, for edges that are set by the noise once it is measured.
         on_burst: Is called with each burst's row as soon as it has ended.
         trace: Keep what `Detection.plot` needs.
 
@@ -174,7 +181,9 @@ def detect(
     pfa = checks.probability("pfa", _setting(scenario, "pfa", pfa, DEFAULT_PFA))
     if samples is None:
         samples = scenario.network.samples if scenario else DEFAULT_SAMPLES
-    chosen: Any = scenario.quantizer if scenario and quantizer is None else quantizer
+    chosen: Any = quantizer
+    if scenario and quantizer is None:
+        chosen = scenario.settings.get("quantizer", scenario.quantizer)
     gap, workers = checks.whole("join", join, 0, _MOST), thread_count(threads)
     shortest = checks.whole("min_windows", min_windows, 1, _MOST)
 
@@ -182,22 +191,22 @@ def detect(
         sensors = Sensors(open_recordings(sources, format, iq, closing), samples, rate, band)
         net = _network(scenario, sensors, noise_var=noise_var, snr_db=snr_db)
         memory, span = _memory(track, sensors.samples), _span(noise, sensors)
-        formats_fit = sensors.check_formats()
+        formats_fit, degrees = sensors.check_formats(), None
         if span is None and (scenario or noise_var is not None):
             sensors.survey(range(sensors.length), keep_dc)
             found = noises.known(sensors, net.noise_var, pfa, memory)
             if memory:
-                detector = found.law.detector(net, rule, chosen)
+                net, degrees = found.law.applied_to(net)
             elif sensors.band:
-                net = net.replace(noise_var=net.noise_var * sensors.band.share)
-                detector = Detector(net, rule, chosen, pfa, degrees=sensors.white)
-            else:
-                detector = Detector(net, rule, chosen, pfa)
+                net, degrees = net.replace(noise_var=found.law.means / net.samples), sensors.white
             notes = ["The noise is taken to be white."]
         else:
             found = noises.measured(sensors, span, keep_dc, pfa, memory, formats_fit)
-            detector = found.law.detector(net, rule, chosen)
-            notes = [_noise_note(detector, span, sensors), *[_ODD] * found.law.odd]
+            net, degrees = found.law.applied_to(net)
+            notes = [_noise_note(degrees, span, sensors), *[_ODD] * found.law.odd]
+        if isinstance(chosen, dict):
+            chosen = make_quantizer(chosen, net if degrees is None else with_degrees(net, degrees))
+        detector = Detector(net, rule, chosen, pfa, degrees=degrees)
         store = Store(sensors.rate)
         breaks = [sample for about in sensors.abouts for sample in about.breaks]
         joiner = Joiner(store, sensors.samples, gap, shortest, breaks, on_burst)

@@ -76,12 +76,11 @@ class NoiseLaw:
         degrees = np.clip(2 / (self.variances * factor), MIN_DEGREES, 2 * MAX_SAMPLES)
         return degrees, float(shortfall if abs(shortfall - 1) > 1e-4 else 1)
 
-    def detector(self, net: Network, rule: str | Vote, quantizer: RealQuantizer) -> Detector:
-        """For this noise, in place of that of `net`."""
+    def applied_to(self, net: Network) -> tuple[Network, float | Floats]:
+        """`net` with this noise in place of its own, and the `degrees` for a `Detector`."""
         degrees, shortfall = self.widened()
         net = net.replace(noise_var=shortfall * self.means / net.samples, noise=None)
-        own = degrees if np.ptp(degrees) else float(degrees[0])
-        return Detector(net, rule, quantizer, self.pfa, degrees=own)
+        return net, degrees if np.ptp(degrees) else float(degrees[0])
 
 
 def _warn_of_tail(pooled: Floats, level: float, pfa: float, samples: int) -> None:
@@ -192,4 +191,5 @@ def calibrate(
     if net.samples >= SHORTEST_DROPOUT or np.any(energies % 1):
         energies = _without_zeros(energies)
     white = real_form(net)[0] if samples else None
-    return measure(energies, pfa, net.samples, white).detector(net, rule, quantizer)
+    net, degrees = measure(energies, pfa, net.samples, white).applied_to(net)
+    return Detector(net, rule, quantizer, pfa, degrees=degrees)

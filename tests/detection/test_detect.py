@@ -128,6 +128,12 @@ def test_threshold_quantizers_and_saved_designs(detect, tmp_path):
     hard = ff.ThresholdQuantizer.from_pfa(net, 1e-3)
     found = ff.detect(x, 32, 1e-8, rule="linear-equal", quantizer=hard)
     assert (spans(found), found.bursts["peak"].tolist()) == (BURSTS, [3, 3])
+    for flags in (
+        ["--edges", hard.edges[0][0], "--rule", "linear-equal"],
+        ["--local-pfa", 1e-3, "--rule", "lrt", "--snr-db", 0],
+        ["--quantizer", "fitted", "--bits", 2, "--snr-db", 0, "--track", 2048],
+    ):
+        assert rows(detect(path, "--samples", 32, "--pfa", 1e-8, *flags).data) == BURSTS
     design = ff.design(net, 2, 1e-6, max_bits=2)
     design.save(saved := tmp_path / "design.toml")
     data = detect(path, "--scenario", saved).data
