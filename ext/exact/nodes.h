@@ -14,7 +14,7 @@ typedef struct {
 
 /* Gauss's rule on (0, 1): number k for 2ᵏ codes, from 2·FF_NODES on, and number 0 for a continuum. */
 typedef struct {
-    double nodes[FF_NODES], log_weights[FF_NODES];
+    double nodes[FF_NODES], weights[FF_NODES], log_weights[FF_NODES];
 } ff_rule;
 
 typedef struct {
@@ -29,7 +29,7 @@ typedef struct {
 
 /* Sixteen nodes integrate to 1e-9 while the exponent, real and imaginary, moves by FF_SWING.
  * What is FF_DEPTH under the heaviest node is below the rounding of the total. */
-static const double FF_SWING = 22, FF_DEPTH = 42;
+static const double FF_SWING = 22, FF_DEPTH = 36;
 
 static inline double ff_polynomial(const double *c, double x)
 {
@@ -103,13 +103,16 @@ static void ff_add_slice(ff_nodes *n, const ff_segment *s, double left, double w
     } else {
         const ff_rule *rule = n->rules + (codes ? __builtin_ctzll((uint64_t)codes) : 0);
         const double log_width = log(width);
+        double x[FF_NODES], terms[FF_NODES], logs[FF_NODES], slopes[FF_NODES] = {0};
         for (int i = 0; i < FF_NODES; i++) {
-            const double x = left + width * rule->nodes[i], share = rule->log_weights[i];
-            const double slope =
-                codes || n->frequency == 0 ? 0 : exp(share) * width * ff_derivative(s->term, x);
-            ff_add_node(n, ff_polynomial(s->term, x),
-                        ff_polynomial(s->log_density, x) + share + log_width, slope);
+            x[i] = left + width * rule->nodes[i];
+            terms[i] = ff_polynomial(s->term, x[i]);
+            logs[i] = ff_polynomial(s->log_density, x[i]) + rule->log_weights[i] + log_width;
         }
+        for (int i = 0; i < FF_NODES * (!codes && n->frequency > 0); i++)
+            slopes[i] = rule->weights[i] * width * ff_derivative(s->term, x[i]);
+        for (int i = 0; i < FF_NODES; i++)
+            ff_add_node(n, terms[i], logs[i], slopes[i]);
         n->error = s->error > n->error ? s->error : n->error;
     }
 }

@@ -1,4 +1,4 @@
-"""The χ² density and piecewise series, over flat arrays."""
+"""The χ² law and piecewise series, over flat arrays."""
 
 import numpy as np
 
@@ -6,36 +6,58 @@ from libc.math cimport NAN, lgamma
 from libc.stdint cimport int64_t
 
 
-cdef extern from "laws/special.h" nogil:
+cdef extern from "laws/chisquare.h" nogil:
     enum:
-        FF_DEBYE_TERMS
+        FF_DEBYE_TERMS, FF_TAIL_NODES, FF_CELL_NODES
 
     ctypedef double ff_debye_row[9]
 
+    ctypedef struct ff_chi_square:
+        const ff_debye_row *debye
+        const double *tail_rule
+        const double *cell_rule
+        double dof, nc, log_gamma
+
     double ff_log_chi_square(const ff_debye_row *debye, double x, double dof, double nc,
                              double log_gamma)
+    void ff_log_tails(const ff_chi_square *law, double x, double *tails)
+    double ff_log_interval(const ff_chi_square *law, double low, double width)
+
+cdef extern from "laws/chebyshev.h" nogil:
     double ff_chebyshev(const double *series, size_t size, double t)
 
-DEBYE_TERMS = FF_DEBYE_TERMS
+DEBYE_TERMS, TAIL_NODES, CELL_NODES = FF_DEBYE_TERMS, FF_TAIL_NODES, FF_CELL_NODES
+FUNCTIONS = ["density", "tails", "interval"]
 
 
-def log_chi_square(const double[:, ::1] debye not None, const double[:] x not None,
-                   const double[:] dof not None, const double[:] nc not None):
-    """ln of the density of χ²(dof, nc) at x."""
-    if debye.shape[0] != FF_DEBYE_TERMS or debye.shape[1] != FF_DEBYE_TERMS + 1:
-        raise ValueError("Debye's polynomials have the wrong shape")
-    if not x.shape[0] == dof.shape[0] == nc.shape[0]:
-        raise ValueError("x, dof and nc must have one length")
-    cdef double[::1] out = np.empty(x.shape[0])
-    cdef double last = NAN, log_gamma = 0
-    cdef Py_ssize_t i
+def chi_square(str function, const double[::1] tables not None, const double[:, ::1] rows not None):
+    """Logarithms of one of `FUNCTIONS`, for the rows dof, nc, x and, for an interval, its width.
+
+    `tables` has Debye's polynomials, and then the rules for a tail and for a cell.
+    """
+    cdef int which = FUNCTIONS.index(function)
+    cdef Py_ssize_t rules = FF_DEBYE_TERMS * (FF_DEBYE_TERMS + 1), i
+    if tables.shape[0] != rules + 2 * (FF_TAIL_NODES + FF_CELL_NODES):
+        raise ValueError("the tables have the wrong length")
+    if rows.shape[0] != 3 + (which == 2):
+        raise ValueError(f"got {rows.shape[0]} arguments for the {function}")
+    cdef double[:, ::1] out = np.empty((rows.shape[1], 1 + (which == 1)))
+    cdef ff_chi_square law = ff_chi_square(
+        <const ff_debye_row *>&tables[0], &tables[rules], &tables[rules + 2 * FF_TAIL_NODES], NAN, 0, 0
+    )
     with nogil:
-        for i in range(x.shape[0]):
-            if dof[i] != last:
-                last, log_gamma = dof[i], lgamma(dof[i] / 2)
-            out[i] = NAN if not (last > 0 and nc[i] >= 0) else ff_log_chi_square(
-                <const ff_debye_row *>&debye[0, 0], x[i], last, nc[i], log_gamma
-            )
+        for i in range(rows.shape[1]):
+            if rows[0, i] != law.dof:
+                law.dof, law.log_gamma = rows[0, i], lgamma(rows[0, i] / 2)
+            law.nc = rows[1, i]
+            if not (law.dof > 0 and law.nc >= 0):
+                out[i, 0] = out[i, which == 1] = NAN
+            elif which == 0:
+                out[i, 0] = ff_log_chi_square(law.debye, rows[2, i], law.dof, law.nc, law.log_gamma)
+            elif which == 1:
+                ff_log_tails(&law, rows[2, i], &out[i, 0])
+            else:
+                out[i, 0] = ff_log_interval(&law, rows[2, i], rows[3, i])
     return np.asarray(out)
 
 

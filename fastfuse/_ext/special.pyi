@@ -1,8 +1,10 @@
 from fastfuse.model.checks import Floats, Ints
 
 DEBYE_TERMS: int
+TAIL_NODES: int
+CELL_NODES: int
 
-def log_chi_square(debye: Floats, x: Floats, dof: Floats, nc: Floats) -> Floats: ...
+def chi_square(function: str, tables: Floats, rows: Floats) -> Floats: ...
 def evaluate(
     first: Ints, left: Floats, right: Floats, series: Floats, owner: Ints, x: Floats
 ) -> Floats: ...

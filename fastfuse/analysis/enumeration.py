@@ -40,14 +40,15 @@ class Atoms:
         return self.merged(sums.ravel(), np.outer(other.mass, self.mass).ravel())
 
     @cached_property
-    def _sums(self) -> Floats:
+    def sums(self) -> Floats:
+        """Rows: the probability from each value on, and that before it."""
         return np.array(
             [np.r_[np.cumsum(self.mass[::-1])[::-1], 0], np.r_[0, np.cumsum(self.mass)]]
         )
 
     def tails(self, level: Floats) -> Floats:
         """Rows: the probability above each level, and that not above it."""
-        return self._sums[:, np.searchsorted(self.values, level, side="right")]
+        return self.sums[:, np.searchsorted(self.values, level, side="right")]
 
     def neighbours(self, level: Floats) -> tuple[Floats, Floats]:
         """The greatest value that is not above each level, and the least that is."""
@@ -59,7 +60,7 @@ class Atoms:
         return np.concatenate([[-np.inf], self.values, [np.inf]])
 
 
-_ZERO = Atoms(np.zeros(1), np.ones(1))
+_ZERO, NOTHING = Atoms(np.zeros(1), np.ones(1)), Atoms(np.empty(0), np.empty(0))
 
 
 def heaviest(terms: list[Floats], theta: float, log_total: float) -> Atoms:
@@ -154,11 +155,10 @@ def _common_step(gaps: Floats, tie: float) -> float:
     """The greatest step that all gaps are multiples of, if it is a fair share of the least."""
     if not (gaps := gaps[gaps > tie]).size:
         return 1.0
-    for step in gaps.min() / np.arange(1, 17):
-        step = gaps.max() / np.round(gaps.max() / step)
-        if np.abs(gaps - np.round(gaps / step) * step).max() <= 4 * tie:
-            return float(step)
-    return 0.0
+    steps = gaps.max() / np.round(gaps.max() / gaps.min() * np.arange(1, 17))
+    for some in (gaps[:: gaps.size // 16 + 1, None], gaps[:, None]):
+        steps = steps[np.abs(some - np.round(some / steps) * steps).max(axis=0) <= 4 * tie]
+    return float(steps[0]) if steps.size else 0.0
 
 
 def _spaced(owner: Ints, values: Floats, mass: Floats, copies: Ints) -> Atoms | None:

@@ -29,21 +29,27 @@ _AT_PLACES = chebyshev.chebvander(_PLACES, DEGREE).T
 
 @dataclass(frozen=True)
 class Spectrum:
-    """`values[k − 1]` is the tilted E exp(ik·step·(S − mean)).
+    """`values[:, k − 1]` is the tilted E exp(ik·step·(S − mean)), real and imaginary.
 
     Attributes:
         left_out: The share of the tilted law that it misses.
         envelope: A bound on its size from the last frequency on.
         blur: How far the fits may have moved S.
         work: The complex multiplications that it took.
+        error: What quadrature and rounding can add to a tilted mean.
     """
 
-    values: NDArray[np.complex128]
+    values: Floats
     mean: float
     left_out: float
     envelope: float
     blur: float
     work: float
+    error: float = 1e-13
+
+
+def _rows(values: NDArray[np.complex128]) -> Floats:
+    return np.array([values.real, values.imag])
 
 
 class Part:
@@ -105,7 +111,9 @@ class ChiSquares(Part):
             logs.imag += self.dof[part] @ (np.arctan(u) - u) / 2 - nc[part] @ (u * share) / 2
         mean = float(scale @ (self.dof + nc))
         work = 100.0 * count * scale.size
-        return Spectrum(np.exp(logs), mean, 0, math.exp(logs[-1].real), 4e-16 * abs(mean), work)
+        return Spectrum(
+            _rows(np.exp(logs)), mean, 0, math.exp(logs[-1].real), 4e-16 * abs(mean), work
+        )
 
 
 @cache
@@ -114,13 +122,13 @@ def _rules() -> Floats:
     k, codes = np.arange(1.0, NODES), np.exp2(np.arange(RULES))[:, None]
     squares = k * k / (16 * k * k - 4) * np.where(codes > NODES, 1 - (k / codes) ** 2, 1)
     nodes, weights = jacobi_rule(np.full((RULES, NODES), 0.5), squares)
-    return np.hstack([nodes, np.log(weights)])
+    return np.hstack([nodes, weights, np.log(weights)])
 
 
-def waves_of(values: Floats, mass: Floats, step: float, count: int) -> NDArray[np.complex128]:
+def waves_of(values: Floats, mass: Floats, step: float, count: int) -> Floats:
     """Σ mass·exp(ik·step·values), for k from 1 to `count`."""
     if not (total := mass.sum()) > 1e-100:
-        return np.zeros(count, complex)
+        return np.zeros((2, count))
     atoms, none = (
         np.column_stack([values, np.log(np.maximum(mass, 1e-300))]),
         np.empty((0, _ROW)),
@@ -129,7 +137,7 @@ def waves_of(values: Floats, mass: Floats, step: float, count: int) -> NDArray[n
     product = np.array([np.ones(count), np.zeros(count)])
     mean = terms.multiply(simd_path(), 0, step, 1, 0, 1, math.inf, product)[1][0]
     turn = np.exp(1j * step * mean * np.arange(1, count + 1))
-    return np.asarray(total * turn * (product[0] + 1j * product[1]))
+    return _rows(total * turn * (product[0] + 1j * product[1]))
 
 
 class _Segments:
@@ -241,21 +249,23 @@ class Trimmed(Part):
     def spectrum(self, theta: float, step: float, count: int, drop: float) -> Spectrum:
         multiply = partial(self._terms.multiply, simd_path(), theta, step, drop / self.copies.sum())
 
-        def some(first: int, size: int, work: float) -> tuple[int, Floats, NDArray[np.complex128]]:
+        def some(first: int, size: int, work: float) -> tuple[int, Floats, Floats]:
             product = np.zeros((2, count))
             product[0] = 1
             end, sums = multiply(first, min(first + size, self.copies.size), work, product)
-            return end, np.array(sums), product[0] + 1j * product[1]
+            return end, np.array(sums), product
 
-        size, sums, values = some(0, self.copies.size, _CHUNK)
+        size, sums, phi = some(0, self.copies.size, _CHUNK)
         rest = range(size, self.copies.size, size)
         work = partial(some, size=size, work=math.inf)
         for _, more, factor in ordered_map(work, rest, self.threads if len(rest) > 1 else 1):
             yield_if_stopped()
-            sums, values = sums + more, values * factor
+            sums, phi = sums + more, _rows((phi[0] + 1j * phi[1]) * (factor[0] + 1j * factor[1]))
         mean, left_out, log_envelope, blur, done = sums.tolist()
         left_out += self.copies.sum() * _FIRST_TAILS[0]
-        return Spectrum(values, mean, left_out, math.exp(log_envelope), blur, done)
+        return Spectrum(
+            phi, mean, left_out, math.exp(log_envelope), blur, done, 1e-9 if blur else 1e-13
+        )
 
     def atoms(self) -> list[Floats]:
         if not np.diff(self._first).all():

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from fastfuse._ext.transform import GRAIN
-from fastfuse.analysis.inversion import Tail
+from fastfuse.analysis.inversion import UNSEEN, Tail
 from fastfuse.analysis.sums import Sum
 from fastfuse.analysis.tilt import Period, Tilt, guess_level
 from fastfuse.laws.statistic import Statistic
 from fastfuse.model.checks import Floats, Ints
 
-_SLACK = 2e-4  # of rtol: what is planned for each of wrapping round and leaving reports out
+_SLACK = 6e-4  # of rtol: what is planned for each of wrapping round and leaving reports out
 _GREATER = 0.65  # a tail that is about this large is computed again from the other side
 _MAX_AIMS = 8
 _MAX_COUNT, _MAX_WORK = 1 << 21, 1e10  # frequencies, and complex multiplications: a few seconds
@@ -77,11 +77,14 @@ class Tails:
         off = not near[0] or 200 * doubt[0] > self.rtol * max(scale[0], high[0] - low[0] - doubt[0])
         return level[0], max(low[0], high[0] / 30) if near[0] else math.inf, flaw[0], off
 
-    def _aim(self, side: int, level: float, chance: float) -> tuple[Tilt | None, float]:
+    def _aim(
+        self, side: int, level: float, chance: float, theta: float
+    ) -> tuple[Tilt | None, float]:
         """A tilt, and a lower `chance` if the tail is less; or no tilt, and a bound on the tail."""
         while True:
             part = self.sum.part(side, level, self.slack * chance)
-            tilt = Tilt.of(part, level) if level < part.top else None
+            tilt = Tilt.of(part, level, theta) if level < part.top else None
+            theta = tilt.theta / 2 if tilt else 0
             kept = math.exp(min(tilt.log_bound, 0)) if tilt else 0.0
             if kept + part.lost <= self.floor or (chance <= self.floor and not tilt):
                 return None, kept + part.lost
@@ -94,32 +97,34 @@ class Tails:
     def _settle(self, points: _Points, open_: Ints) -> None:
         """Refine for the first of the `open_` points, and offer each pass to all of them."""
         target, side, wide = open_[0], points.side, open_.size > 1
-        level, chance = float(points.level[target]), 0.05
+        level, chance, theta = float(points.level[target]), 0.05, 0.0
         if points.sought[target]:
             chance = max(points.asked[target], self.floor)
-            level = guess_level(self.sum.part(side, math.inf, chance / 8), chance)
+            level, theta = guess_level(self.sum.part(side, math.inf, chance / 8), chance)
         count, resolve = 0.0, False
         for _ in range(_MAX_AIMS):
-            tilt, chance = self._aim(side, level, chance)
+            tilt, chance = self._aim(side, level, chance, theta)
             if tilt is None:
                 points.level[target], points.flaw[target] = level, 0
                 points.rates[:, target] = 0, 0, chance
                 return
-            tolerance = self.slack * chance * (1e-3 if wide else 0.3)
+            tolerance = self.slack * chance * (1e-3 if wide else 0.5)
             period = Period(tilt, tolerance)
-            drop = tolerance / float(tilt.scale(np.array(level))) / 100
+            scale = float(tilt.scale(np.array(level)))
             if tilt.part.smooth:
                 count = max(
                     math.sqrt(self.sum.count) * period.length / tilt.deviation * 1.5, count / 4
                 )
             else:
-                count = max(1.3 * period.length * tilt.slope / self.rtol, 1024)
+                count = max(2.1 * period.length * tilt.slope / self.rtol, 1024)
             count = min(count, _PATIENCE if not tilt.part.smooth else 1024)
             spectrum = None
             while True:
                 size = GRAIN * math.ceil(count / GRAIN)
                 step = 2 * math.pi / period.length
-                spectrum = spectrum or tilt.part.spectrum(tilt.theta, step, size, drop)
+                spectrum = spectrum or tilt.part.spectrum(
+                    tilt.theta, step, size, tolerance / scale / 100
+                )
                 tail = Tail(tilt, period, spectrum, resolve)
                 level, likely, flaw, off = self._read(tail, points, open_)
                 open_ = open_[points.flaw[open_] > 1]
@@ -133,9 +138,12 @@ class Tails:
                     continue
                 # The nodes of a density grow with the frequencies.
                 room = (_MAX_WORK / spectrum.work) ** (0.5 if spectrum.blur else 1)
-                growth = min(
-                    max(1.3 * flaw, 2), 4 if tilt.part.smooth else 8, room, _MAX_COUNT / size
-                )
+                growth = max(1.2 * flaw, 1.5)
+                if spectrum.envelope < 0.1:  # it falls as a power of the frequency
+                    wanted = min(self.rtol * chance / scale / 4, 0.1 / size) / UNSEEN
+                    power = max(-math.log(max(spectrum.envelope, 1e-300)) / 2.5, 1)
+                    growth = min(growth, max((spectrum.envelope / wanted) ** (1 / power), 1.5))
+                growth = min(growth, 4 if tilt.part.smooth else 8, room, _MAX_COUNT / size)
                 if points.movable[target] and (size >= _PATIENCE or growth < 1.2):
                     points.movable[target] = False
                     if tilt.part.atoms() and not math.isnan(

@@ -12,12 +12,14 @@ from fastfuse.model.checks import Floats
 _LEAST_EXPONENT = 2.0  # Chernoff's exponent is raised towards this, since θ = 0 has no period
 
 
-def _solve(part: Part, level: float | None, rate: float) -> tuple[float, float, float, float]:
+def _solve(
+    part: Part, level: float | None, rate: float, theta: float = 0.0
+) -> tuple[float, float, float, float]:
     """The θ ≥ 0 that moves the mean to `level`, or else gives Chernoff's exponent that `rate`.
 
     It comes with its cumulants.
     """
-    low, high, theta = 0.0, part.pole, 0.0
+    low, high = 0.0, part.pole
     for _ in range(200):
         value, mean, variance = part.cumulants(theta)
         deviation = math.sqrt(variance)
@@ -27,7 +29,13 @@ def _solve(part: Part, level: float | None, rate: float) -> tuple[float, float, 
             ahead = (level - mean) / max(deviation, 1e-150)
         on_top = level is None and theta > 0 and theta * (part.top - mean + deviation) < 0.05
         beyond = theta * mean - value > 700 and ahead > 0
-        if (ahead < 0 and theta == 0) or abs(ahead) < 0.1 or deviation == 0 or on_top or beyond:
+        if (
+            (ahead < 0 and theta * deviation < 0.05)
+            or abs(ahead) < 0.15
+            or deviation == 0
+            or on_top
+            or beyond
+        ):
             break
         low, high = (theta, high) if ahead > 0 else (low, theta)
         # Rare, large values can take over long before the tilt has moved the rest.
@@ -36,10 +44,12 @@ def _solve(part: Part, level: float | None, rate: float) -> tuple[float, float, 
     return theta, value, mean, deviation
 
 
-def guess_level(part: Part, chance: float) -> float:
-    """About the level whose tail is `chance`: that of a Gaussian with the same exponent."""
+def guess_level(part: Part, chance: float) -> tuple[float, float]:
+    """About the level whose tail is `chance`, as for a Gaussian of the same exponent; and θ."""
     theta, _, mean, deviation = _solve(part, None, min(float(ndtri(chance)), 0) ** 2 / 2)
-    return min(mean, part.top - max(deviation / 8, 0.1 / theta if theta else 0, 1e-9 * abs(mean)))
+    return min(
+        mean, part.top - max(deviation / 8, 0.1 / theta if theta else 0, 1e-9 * abs(mean))
+    ), theta
 
 
 @dataclass(frozen=True)
@@ -60,9 +70,9 @@ class Tilt:
     slope: float
 
     @classmethod
-    def of(cls, part: Part, level: float) -> "Tilt":
-        """Aim at a level below the top."""
-        theta, value, mean, deviation = _solve(part, level, 0)
+    def of(cls, part: Part, level: float, start: float) -> "Tilt":
+        """Aim at a level below the top, searching from the θ `start`."""
+        theta, value, mean, deviation = _solve(part, level, 0, start)
         log_bound = value - theta * level
         deviation = max(deviation, min(part.top - level, abs(mean - level)) / 4, 1e-150)
         slope, wanted = theta + 0.8 / deviation, _LEAST_EXPONENT + 2 * log_bound

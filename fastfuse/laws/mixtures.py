@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fastfuse.laws.chisquare import both_tails
 from fastfuse.laws.gains import GainLaw, LogLaw
 from fastfuse.laws.piecewise import Table, tabulate
-from fastfuse.laws.quadrature import condensed, log_integral, log_sum
+from fastfuse.laws.quadrature import condensed, log_complement, log_integral, log_sum
 from fastfuse.laws.ragged import kinds_of
 from fastfuse.laws.signals import EnergyLaw, Family
 from fastfuse.model.checks import Floats, Ints
@@ -55,7 +54,12 @@ class Mixture(EnergyLaw):
                     result[ask] = self._log_tail(sensor[ask], energy[ask], gain[ask], side)
             return result
 
-        return both_tails(_flat(near, sensor, energy, gain), energy > self.middle(sensor, gain))
+        logs, upper = (
+            np.minimum(_flat(near, sensor, energy, gain), 0),
+            energy > self.middle(sensor, gain),
+        )
+        other = log_complement(logs)
+        return np.where(upper, other, logs), np.where(upper, logs, other)
 
 
 class Faded(Mixture):
@@ -137,7 +141,7 @@ class Faded(Mixture):
 
         def by_parts(law: LogLaw, sensor: Ints, energy: Floats, gain: Floats) -> Floats:
             # P(T > x) is that at the least gain, plus ∫ its slope in the gain g times P(G > g).
-            # A density costs a twentieth of a tail.
+            # A density costs far less than a tail.
             start = tail(sensor, energy, gain * math.exp(law.knots[0 if upper else -1]))
             rest = self._over_density(self.family.log_flow, law, 1 + upper, sensor, energy, gain)
             return np.asarray(np.logaddexp(start, rest))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from fastfuse.laws import chisquare
-from fastfuse.laws.quadrature import gauss_legendre, log_sum
+from fastfuse.laws.quadrature import gauss_legendre, log_complement, log_sum
 from fastfuse.laws.roots import crossing
 from fastfuse.model.checks import Floats, Ints
 
@@ -75,7 +75,11 @@ class EnergyLaw:
             )
             tails = self.log_tails(pairs.real.astype(np.int64), pairs.imag)
             below, above = (tail[index].reshape(ends.shape) for tail in tails)
-            result[wide] = chisquare.log_difference(below, above, above[0] < below[0])
+            # Subtract within the nearer tail: 1 − cdf is 0 beyond 1e-16.
+            outer, inner = np.where(above[0] < below[0], above, below[::-1])
+            result[wide] = outer + log_complement(
+                np.minimum(inner, outer) - np.maximum(outer, -1e300)
+            )
         return result
 
     def passed_at(self, sensor: Ints, chance: Floats) -> Floats:

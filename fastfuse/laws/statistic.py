@@ -1,6 +1,7 @@
 """The fused statistic: the four stages of each sensor's report, put together."""
 
 import copy
+from functools import cached_property
 
 import numpy as np
 
@@ -60,6 +61,7 @@ class Statistic:
         known = copy.copy(self)
         signal = ReportLaw(energy_law(self.net, 1, gains), self.quantizer, self.link)
         known.gains, known.laws = gains, (self.laws[0], signal)
+        vars(known).pop("_kinds", None)
         return known
 
     @property
@@ -71,11 +73,15 @@ class Statistic:
         """Thresholds raised so that S exceeds none of them by rounding alone."""
         return threshold + self.discrete * TIE * np.abs(threshold)
 
-    def kinds(self) -> tuple[Ints, Ints]:
-        """One active sensor of each kind whose terms have the same law, and how many there are."""
+    @cached_property
+    def _kinds(self) -> tuple[Ints, Ints]:
         traits = [*self.laws[1].traits, *self.laws[0].energy.traits, *self.term.traits]
         first, kind = kinds_of([column[self.active] for column in traits])
         return self.active[first], np.bincount(kind)
+
+    def kinds(self) -> tuple[Ints, Ints]:
+        """One active sensor of each kind whose terms have the same law, and how many there are."""
+        return self._kinds
 
     def warn_if_saturated(self, where: str = "") -> bool:
         """Warn where most energies miss a real quantizer's range, with a signal and without."""
