@@ -94,10 +94,11 @@ static inline size_t ff_atoms_up_to(const ff_tail *t, double level)
     return low;
 }
 
-static inline double ff_estimate(const ff_tail *t, double level)
+/* With the level moved by `blur` for all but the atoms, which are exact. */
+static inline double ff_estimate(const ff_tail *t, double level, double blur)
 {
-    double unused, sum = ff_sum(t, FF_ESTIMATE, level, &unused) + t->constants[FF_ESTIMATE];
-    return sum * ff_scale(t, level) + t->above[ff_atoms_up_to(t, level)];
+    double unused, sum = ff_sum(t, FF_ESTIMATE, level + blur, &unused) + t->constants[FF_ESTIMATE];
+    return sum * ff_scale(t, level + blur) + t->above[ff_atoms_up_to(t, level)];
 }
 
 static inline double ff_error(const ff_tail *t, double level)
@@ -125,7 +126,7 @@ static inline double ff_roughness(const ff_tail *t, double level)
 static inline double ff_quantile(const ff_tail *t, double chance, double aim, double stride,
                                  double reach)
 {
-#define EXCESS(level) log(fmax(ff_estimate(t, level), 1e-300) / chance)
+#define EXCESS(level) log(fmax(ff_estimate(t, level, 0), 1e-300) / chance)
     double kept = aim, last = aim, at_kept = EXCESS(aim), at_last = at_kept;
     const double way = at_kept > 0 ? 1 : -1;
     for (stride *= fmin(fabs(at_kept) + 0.01, 3); way * at_last > 0; stride *= 1.5) {

@@ -19,7 +19,7 @@ cdef extern from "exact/series.h" nogil:
 
     void ff_make_series(ff_tail *t, const double *phi, double share)
     double ff_scale(const ff_tail *t, double level)
-    double ff_estimate(const ff_tail *t, double level)
+    double ff_estimate(const ff_tail *t, double level, double blur)
     double ff_error(const ff_tail *t, double level)
     double ff_roughness(const ff_tail *t, double level)
     double ff_quantile(const ff_tail *t, double chance, double aim, double stride, double reach)
@@ -57,11 +57,11 @@ cdef class Series:
         with nogil:
             for i in range(levels.shape[0]):
                 x = levels[i]
-                out[1, i], error = ff_estimate(t, x), ff_error(t, x)
+                out[1, i], error = ff_estimate(t, x, 0), ff_error(t, x)
                 out[0, i], out[2, i] = out[1, i] - error, out[1, i] + error
                 if blur:
-                    out[0, i] = ff_estimate(t, x + blur) - ff_error(t, x + blur)
-                    out[2, i] = ff_estimate(t, x - blur) + ff_error(t, x - blur)
+                    out[0, i] = ff_estimate(t, x, blur) - ff_error(t, x + blur)
+                    out[2, i] = ff_estimate(t, x, -blur) + ff_error(t, x - blur)
                 out[3, i], out[4, i] = ff_roughness(t, x), ff_scale(t, x)
         return np.asarray(out)
 

@@ -59,7 +59,9 @@ class Tail:
             return level, level
         value, after = self.heavy.neighbours(level)
         before = self.heavy.neighbours(np.nextafter(level, -np.inf))[0]
-        gaps = np.minimum([level - before, after - level], length / self.count) * (value == level)
+        # So close that no unlisted value lies between, which a randomised test would take instead.
+        close = np.maximum(1e-10 * np.abs(level), 1e-10 * length)
+        gaps = np.minimum([level - before, after - level], close) * (value == level)
         return level - gaps[0] / 2, level + gaps[1] / 2
 
     def clear_of(self, level: float, direction: int, rtol: float) -> float:

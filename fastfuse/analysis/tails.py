@@ -47,42 +47,52 @@ class Tails:
     def _middle(self) -> float:
         return self.sum.part(1, math.inf, 0.03).cumulants(0)[1]
 
+    def _flaws(self, rates: Floats, doubt: Floats, rough: Floats) -> Floats:
+        """How many times too poor some answers are."""
+        low, estimate, high = rates
+        # A tail a little over a half also gives its complement, which is then the smaller.
+        least = np.minimum(low, np.maximum(1 - high, 1 - _GREATER))
+        width = 1.02 * (high - low) / np.maximum(least, 1e-9 * high + 1e-300)
+        errors = np.maximum(30 * rough, 200 * doubt) / np.maximum(
+            estimate, 1e-9 * doubt + self.floor
+        )
+        return np.where(high <= self.floor, 0, np.maximum(width, errors) / self.rtol)
+
     def _read(self, tail: Tail, points: _Points, open_: Ints) -> tuple[float, float, float, bool]:
         """Keep the answers of `tail` wherever they are better.
 
         For the first point it returns the level, about its tail, its flaw, and if the aim is off.
         """
-        level, sought = points.level[open_], points.sought[open_]
+        level, sought, asked = points.level[open_], points.sought[open_], points.asked[open_]
         other = level.copy()
         if sought.any():
-            found = tail.quantiles(points.asked[open_[sought]])[:: points.side]
-            other[sought], level[sought] = found
-        near = tail.near(level)
+            other[sought], level[sought] = tail.quantiles(asked[sought])[:: points.side]
+        near, jumped = tail.near(level), other != level
         rates, doubt, rough = tail.at(np.where(near, level, tail.tilt.level))
         low, estimate, high = rates
-        scale = np.maximum(estimate, self.floor)
-        # A tail a little over a half also gives its complement, which is then the smaller.
-        width = (high - low) / np.clip(low, self.floor, np.maximum(1 - high, 1 - _GREATER))
-        flaw = np.max([1.02 * width, 30 * rough / scale, 200 * doubt / scale], axis=0) / self.rtol
-        flaw = np.where(near, np.where(high <= self.floor, 0, flaw), np.inf)
-        sure = near & (high - low < self.rtol * points.asked[open_])
-        if (jumped := sought & (other != level) & (sure | (flaw <= 1))).any():
-            points.fix(open_[jumped], level[jumped])
+        missed = sought & ~jumped & (np.abs(estimate - asked) > 1e-6 * asked)
+        flaw = np.where(near & ~missed, self._flaws(rates, doubt, rough), np.inf)
+        if (sure := jumped & near & (high <= asked if points.side > 0 else low >= asked)).any():
+            points.fix(open_[sure], level[sure])
         better = flaw < points.flaw[open_]
         kept = open_[better]
         points.level[kept], points.flaw[kept] = level[better], flaw[better]
         points.rates[:, kept] = rates[:, better]
-        noted = sought & (better | jumped)
-        points.under[open_[noted]] = np.where(other != level, other, np.nan)[noted]
-        off = not near[0] or 200 * doubt[0] > self.rtol * max(scale[0], high[0] - low[0] - doubt[0])
+        points.under[open_[sought & better]] = np.where(jumped, other, np.nan)[sought & better]
+        known = max(estimate[0], high[0] - low[0] - doubt[0], self.floor, asked[0] * missed[0])
+        off = not near[0] or 200 * doubt[0] > self.rtol * known
         return level[0], max(low[0], high[0] / 30) if near[0] else math.inf, flaw[0], off
 
     def _aim(
-        self, side: int, level: float, chance: float, theta: float
+        self, side: int, level: float, chance: float, theta: float, sought: bool
     ) -> tuple[Tilt | None, float]:
         """A tilt, and a lower `chance` if the tail is less; or no tilt, and a bound on the tail."""
         while True:
             part = self.sum.part(side, level, self.slack * chance)
+            if sought:  # the chance is known, and the level only guessed
+                if level >= part.top:
+                    level = part.top - (1e-7 * abs(part.top) or 1e-30)
+                return Tilt.of(part, level, theta), chance
             tilt = Tilt.of(part, level, theta) if level < part.top else None
             theta = tilt.theta / 2 if tilt else 0
             kept = math.exp(min(tilt.log_bound, 0)) if tilt else 0.0
@@ -94,67 +104,69 @@ class Tails:
             # Perhaps the tail is made of what was left out.
             chance = max(likely, part.lost * min(chance, 1e-3)) if kept < part.lost else likely
 
+    def _growth(self, tail: Tail, flaw: float, share: float) -> float:
+        """How many times the frequencies to try next, where the tilted tail is about `share`."""
+        spectrum, growth = tail.spectrum, max(1.2 * flaw, 1.5)
+        if spectrum.envelope < 0.1:  # it falls as a power of the frequency
+            wanted = min(self.rtol * share / 4, 0.1 / tail.count) / UNSEEN
+            power = max(-math.log(max(spectrum.envelope, 1e-300)) / 2.5, 1)
+            growth = min(growth, max((spectrum.envelope / wanted) ** (1 / power), 1.5))
+        # The nodes of a density grow with the frequencies.
+        room = (_MAX_WORK / spectrum.work) ** (0.5 if spectrum.blur else 1)
+        return min(growth, 4 if tail.tilt.part.smooth else 8, room, _MAX_COUNT / tail.count)
+
+    def _refine(
+        self, tilt: Tilt, chance: float, points: _Points, open_: Ints
+    ) -> tuple[float, float] | None:
+        """Add frequencies for the first `open_` point, or return a better level and chance."""
+        target, part = open_[0], tilt.part
+        tolerance = self.slack * chance * (1e-3 if open_.size > 1 else 0.5)
+        period, scale = Period(tilt, tolerance), float(tilt.scale(np.array(tilt.level)))
+        if part.smooth:
+            count = min(1.5 * math.sqrt(self.sum.count) * period.length / tilt.deviation, 1024)
+        else:  # the bounds lie about 2/count of a period apart
+            count = min(max(2.1 * period.length * tilt.slope / self.rtol, 1024), _PATIENCE)
+        step, spectrum, resolve = 2 * math.pi / period.length, None, False
+        while True:
+            size = GRAIN * math.ceil(count / GRAIN)
+            spectrum = spectrum or part.spectrum(tilt.theta, step, size, tolerance / scale / 100)
+            tail = Tail(tilt, period, spectrum, resolve)
+            level, likely, flaw, off = self._read(tail, points, open_)
+            if points.flaw[target] <= 1:
+                return None
+            open_ = open_[points.flaw[open_] > 1]
+            if not resolve and flaw > 3 and size >= 1024 and part.atoms():
+                resolve = True
+                continue
+            if off:
+                return level, chance if points.sought[target] else min(chance, likely)
+            growth = self._growth(tail, flaw, chance / scale)
+            if points.movable[target] and (size >= _PATIENCE or growth < 1.2) and resolve:
+                points.movable[target] = False
+                if not math.isnan(clear := tail.clear_of(level, points.side, self.rtol)):
+                    points.fix(target, clear)
+                    points.under[target] = math.nan
+                    continue
+            if growth < 1.2:
+                return None
+            count, spectrum = size * growth, None
+
     def _settle(self, points: _Points, open_: Ints) -> None:
-        """Refine for the first of the `open_` points, and offer each pass to all of them."""
-        target, side, wide = open_[0], points.side, open_.size > 1
+        """Aim at the first of the `open_` points, and offer each pass to all of them."""
+        target, side = open_[0], points.side
         level, chance, theta = float(points.level[target]), 0.05, 0.0
         if points.sought[target]:
             chance = max(points.asked[target], self.floor)
             level, theta = guess_level(self.sum.part(side, math.inf, chance / 8), chance)
-        count, resolve = 0.0, False
+            points.level[target] = level
         for _ in range(_MAX_AIMS):
-            tilt, chance = self._aim(side, level, chance, theta)
+            tilt, chance = self._aim(side, level, chance, theta, bool(points.sought[target]))
             if tilt is None:
-                points.level[target], points.flaw[target] = level, 0
-                points.rates[:, target] = 0, 0, chance
+                points.flaw[target], points.rates[:, target] = 0, (0, 0, chance)
                 return
-            tolerance = self.slack * chance * (1e-3 if wide else 0.5)
-            period = Period(tilt, tolerance)
-            scale = float(tilt.scale(np.array(level)))
-            if tilt.part.smooth:
-                count = max(
-                    math.sqrt(self.sum.count) * period.length / tilt.deviation * 1.5, count / 4
-                )
-            else:
-                count = max(2.1 * period.length * tilt.slope / self.rtol, 1024)
-            count = min(count, _PATIENCE if not tilt.part.smooth else 1024)
-            spectrum = None
-            while True:
-                size = GRAIN * math.ceil(count / GRAIN)
-                step = 2 * math.pi / period.length
-                spectrum = spectrum or tilt.part.spectrum(
-                    tilt.theta, step, size, tolerance / scale / 100
-                )
-                tail = Tail(tilt, period, spectrum, resolve)
-                level, likely, flaw, off = self._read(tail, points, open_)
-                open_ = open_[points.flaw[open_] > 1]
-                if points.flaw[target] <= 1:
-                    return
-                if off:
-                    chance = chance if points.sought[target] else min(chance, likely)
-                    break
-                if not resolve and flaw > 3 and size >= 1024 and tilt.part.atoms():
-                    resolve = True
-                    continue
-                # The nodes of a density grow with the frequencies.
-                room = (_MAX_WORK / spectrum.work) ** (0.5 if spectrum.blur else 1)
-                growth = max(1.2 * flaw, 1.5)
-                if spectrum.envelope < 0.1:  # it falls as a power of the frequency
-                    wanted = min(self.rtol * chance / scale / 4, 0.1 / size) / UNSEEN
-                    power = max(-math.log(max(spectrum.envelope, 1e-300)) / 2.5, 1)
-                    growth = min(growth, max((spectrum.envelope / wanted) ** (1 / power), 1.5))
-                growth = min(growth, 4 if tilt.part.smooth else 8, room, _MAX_COUNT / size)
-                if points.movable[target] and (size >= _PATIENCE or growth < 1.2):
-                    points.movable[target] = False
-                    if tilt.part.atoms() and not math.isnan(
-                        clear := tail.clear_of(level, side, self.rtol)
-                    ):
-                        points.fix(target, clear)
-                        points.under[target] = math.nan
-                        continue
-                if growth < 1.2:
-                    return
-                count, spectrum = size * growth, None
+            if not (better := self._refine(tilt, chance, points, open_[points.flaw[open_] > 1])):
+                return
+            level, chance = better
 
     def _solve(self, side: int, asked: Floats, by_chance: bool, movable: bool) -> _Points:
         # The lower tail includes the threshold itself.
