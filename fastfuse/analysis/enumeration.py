@@ -112,7 +112,7 @@ class Listed:
         after = np.minimum(self._neighbours(high + 4 * self.tie)[1], high + span)
         return np.array([(high + after) / 2, (before + low) / 2])
 
-    def thresholds(self, pfa: Floats) -> tuple[Floats, Floats, Floats]:
+    def thresholds(self, pfa: Floats, randomize: bool) -> tuple[Floats, Floats, Floats]:
         """As for `Solver`."""
         threshold, under = np.hstack(
             [self._beside(pfa[i : i + 64]) for i in range(0, pfa.size, 64)]

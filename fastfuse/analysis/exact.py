@@ -23,7 +23,7 @@ FLOOR, MIXED_FLOOR = 1e-250, 1e-50
 class Solver(Protocol):
     """The law of S, for independent sensors. Rates come as rows: low, estimate and high."""
 
-    def thresholds(self, pfa: Floats) -> tuple[Floats, Floats, Floats]:
+    def thresholds(self, pfa: Floats, randomize: bool) -> tuple[Floats, Floats, Floats]:
         """The thresholds for some rates, those one value of S lower, and the rates reached."""
 
     def rates(self, threshold: Floats, movable: bool = False) -> tuple[Floats, Floats]:
@@ -88,7 +88,7 @@ class Exact:
             return test, self._alarms(test)
         same = self.designed is self.statistic
         planner = self._null if same else self._solver(self.designed, 0, self.rtol, FLOOR)
-        threshold, under, pfa = planner.thresholds(request.values)
+        threshold, under, pfa = planner.thresholds(request.values, request.randomize)
         test = np.array([threshold, threshold, np.zeros(threshold.size)])
         if request.randomize and (tied := under < threshold).any():
             more = planner.rates(under[tied])[1][0] - pfa[:, tied]

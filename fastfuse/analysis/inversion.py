@@ -31,7 +31,7 @@ class Tail:
             share -= heavy.mass.sum()
             self.heavy = Atoms(heavy.values, heavy.mass * tilt.scale(heavy.values))
         damped = resolve or UNSEEN * spectrum.envelope > 0.3 / self.count
-        self.error = spectrum.error + 1e-16 * self.count + UNSEEN * spectrum.envelope * (not damped)
+        self.error = spectrum.error + 1e-19 * self.count + UNSEEN * spectrum.envelope * (not damped)
         law = step, spectrum.mean, tilt.theta, tilt.value
         self.series = Series(phi, share, damped, *law, self.heavy.values, self.heavy.sums[0])
 
@@ -51,17 +51,23 @@ class Tail:
             found[:4, past], doubt[past] = [[0], [0], [part.lost], [0]], part.lost
         return found[:3].clip(0, 1), doubt, found[3]
 
-    def quantiles(self, chance: Floats) -> tuple[Floats, Floats]:
-        """Levels before and after the tail falls to each chance. They differ at a likely value."""
+    def quantiles(self, chance: Floats, close: bool) -> tuple[Floats, Floats]:
+        """Levels before and after the tail falls to each chance. They differ at a likely value.
+
+        If `close`, no unlisted value lies between, which a randomised test would take instead.
+        """
         length = self.period.length
         level = self.series.quantiles(chance, self.tilt.level, 1 / self.tilt.slope, length / 2)
         if self.heavy is NOTHING:
             return level, level
+        # Between few, likely values the tail is flat, and the aim may be far off. They show where.
+        if (far := ~self.near(level)).any():
+            index = np.searchsorted(-self.heavy.sums[0], -chance[far]) - 1
+            level[far] = np.where(index >= 0, self.heavy.values[index], level[far])
         value, after = self.heavy.neighbours(level)
         before = self.heavy.neighbours(np.nextafter(level, -np.inf))[0]
-        # So close that no unlisted value lies between, which a randomised test would take instead.
-        close = np.maximum(1e-10 * np.abs(level), 1e-10 * length)
-        gaps = np.minimum([level - before, after - level], close) * (value == level)
+        most = 1e-10 * np.maximum(np.abs(level), length) if close else length / self.count
+        gaps = np.minimum([level - before, after - level], most) * (value == level)
         return level - gaps[0] / 2, level + gaps[1] / 2
 
     def clear_of(self, level: float, direction: int, rtol: float) -> float:

@@ -31,7 +31,7 @@ class Lone:
         tails[1, turned] = np.exp(self.law.log_between(self.sensor, low, high - low))
         return tails
 
-    def thresholds(self, pfa: Floats) -> tuple[Floats, Floats, Floats]:
+    def thresholds(self, pfa: Floats, randomize: bool) -> tuple[Floats, Floats, Floats]:
         """As for `Solver`."""
         energy = self.law.passed_at(self.sensor, pfa)
         threshold = self.term.at(self.sensor, energy)

@@ -20,6 +20,7 @@ from fastfuse.model.checks import Floats, Ints
 
 _HEADROOM = 1.05  # of the level where terms are capped, over the one aimed at
 _FIRST_TAILS = 1e-13, 1e-18
+_FEW_CODES = 32  # of a sensor; so few are all listed, however rare
 _CHUNK = 2e8  # complex multiplications between looks at Ctrl-C
 _ROW = 2 * DEGREE + 6  # numbers in an `ff_segment`
 _STEPS = 32  # a piece is trimmed at the ends of so many steps
@@ -45,7 +46,7 @@ class Spectrum:
     envelope: float
     blur: float
     work: float
-    error: float = 1e-13
+    error: float = 2e-14
 
 
 def _rows(values: NDArray[np.complex128]) -> Floats:
@@ -216,7 +217,7 @@ class Trimmed(Part):
         if smooth:
             least = np.minimum(least, _least(smooth.owner, smooth.ends.min(axis=0), kinds))
         floor = float(copies @ least)
-        room = _HEADROOM * (level - floor) if level > floor else math.inf
+        room = _HEADROOM * (level - floor) + 1e-6 * abs(level) if level > floor else math.inf
         values = np.minimum(values, least[owner] + room)
         top, sums = -_least(owner, -values, kinds), np.bincount(owner, mass * values, kinds)
         weights, holder, rows = np.bincount(owner, mass, kinds), owner[:0], np.empty((0, _ROW))
@@ -236,6 +237,7 @@ class Trimmed(Part):
         matters = np.maximum(side * lumps.low, side * lumps.high) > (sums / weights)[lumps.owner]
         missing = lumps.mass * (~kept & (matters | (lumps.side == 0)))
         self.lost += float(copies[lumps.owner] @ missing)
+        self._spared = float(copies[lumps.owner] @ (lumps.mass * ~kept - missing))
         self.wanted = [bool((missing[lumps.side == end] > drop).any()) for end in (-1, 1)]
         self._atoms = np.column_stack([values, np.log(mass)])[np.argsort(owner, kind="stable")]
         self._first, segments = (
@@ -262,9 +264,9 @@ class Trimmed(Part):
             yield_if_stopped()
             sums, phi = sums + more, _rows((phi[0] + 1j * phi[1]) * (factor[0] + 1j * factor[1]))
         mean, left_out, log_envelope, blur, done = sums.tolist()
-        left_out += self.copies.sum() * _FIRST_TAILS[0]
+        left_out += self._spared
         return Spectrum(
-            phi, mean, left_out, math.exp(log_envelope), blur, done, 1e-9 if blur else 1e-13
+            phi, mean, left_out, math.exp(log_envelope), blur, done, 1e-9 if blur else 2e-14
         )
 
     def atoms(self) -> list[Floats]:
@@ -286,6 +288,8 @@ class Sum:
         self.sensors, self.copies = statistic.kinds()
         energy, self.count = statistic.laws[hypothesis].energy, statistic.active.size
         self._form, self._tails = energy.chi_square(), _FIRST_TAILS
+        if statistic.quantizer.discrete and statistic.quantizer.top.max() < _FEW_CODES:
+            self._tails = 0, 0
         plain = statistic.quantizer.exact and not statistic.link.loss.any()
         if not (plain and statistic.term.shape == "linear"):
             self._form = None

@@ -15,7 +15,7 @@ from fastfuse.model.checks import Floats, Ints
 _SLACK = 6e-4  # of rtol: what is planned for each of wrapping round and leaving reports out
 _GREATER = 0.65  # a tail that is about this large is computed again from the other side
 _MAX_AIMS = 8
-_MAX_COUNT, _MAX_WORK = 1 << 21, 1e10  # frequencies, and complex multiplications: a few seconds
+_MAX_COUNT, _MAX_WORK = 1 << 21, 5e9  # frequencies, and complex multiplications: a few seconds
 _PATIENCE = 1 << 16  # frequencies, after which a threshold that may move steps over a likely value
 
 
@@ -41,6 +41,7 @@ class Tails:
     ) -> None:
         self.sum, self.rtol = Sum(statistic, hypothesis, threads), rtol
         self.floor = max(floor, 1e4 * self.sum.lost)
+        self._close = False
         self.slack = _SLACK * min(rtol, 0.02)
 
     @cached_property
@@ -53,9 +54,8 @@ class Tails:
         # A tail a little over a half also gives its complement, which is then the smaller.
         least = np.minimum(low, np.maximum(1 - high, 1 - _GREATER))
         width = 1.02 * (high - low) / np.maximum(least, 1e-9 * high + 1e-300)
-        errors = np.maximum(30 * rough, 200 * doubt) / np.maximum(
-            estimate, 1e-9 * doubt + self.floor
-        )
+        errors = np.maximum(30 * rough, 200 * doubt)
+        errors /= np.maximum(estimate, 1e-9 * errors + self.floor)
         return np.where(high <= self.floor, 0, np.maximum(width, errors) / self.rtol)
 
     def _read(self, tail: Tail, points: _Points, open_: Ints) -> tuple[float, float, float, bool]:
@@ -66,7 +66,9 @@ class Tails:
         level, sought, asked = points.level[open_], points.sought[open_], points.asked[open_]
         other = level.copy()
         if sought.any():
-            other[sought], level[sought] = tail.quantiles(asked[sought])[:: points.side]
+            other[sought], level[sought] = tail.quantiles(asked[sought], self._close)[
+                :: points.side
+            ]
         near, jumped = tail.near(level), other != level
         rates, doubt, rough = tail.at(np.where(near, level, tail.tilt.level))
         low, estimate, high = rates
@@ -112,7 +114,8 @@ class Tails:
             power = max(-math.log(max(spectrum.envelope, 1e-300)) / 2.5, 1)
             growth = min(growth, max((spectrum.envelope / wanted) ** (1 / power), 1.5))
         # The nodes of a density grow with the frequencies.
-        room = (_MAX_WORK / spectrum.work) ** (0.5 if spectrum.blur else 1)
+        work = spectrum.work + tail.heavy.values.size * tail.count
+        room = (_MAX_WORK / work) ** (0.5 if spectrum.blur else 1)
         return min(growth, 4 if tail.tilt.part.smooth else 8, room, _MAX_COUNT / tail.count)
 
     def _refine(
@@ -139,7 +142,9 @@ class Tails:
                 resolve = True
                 continue
             if off:
-                return level, chance if points.sought[target] else min(chance, likely)
+                likely = chance if points.sought[target] else min(chance, likely)
+                same = abs(level - tilt.level) * tilt.slope < 0.01 and likely > chance / 2
+                return None if same else (level, likely)
             growth = self._growth(tail, flaw, chance / scale)
             if points.movable[target] and (size >= _PATIENCE or growth < 1.2) and resolve:
                 points.movable[target] = False
@@ -198,8 +203,9 @@ class Tails:
             sides = -sides
         return levels[0], levels[1], rates
 
-    def thresholds(self, pfa: Floats) -> tuple[Floats, Floats, Floats]:
+    def thresholds(self, pfa: Floats, randomize: bool) -> tuple[Floats, Floats, Floats]:
         """As for `Solver`."""
+        self._close = randomize
         threshold, under, rates = self._both(pfa, True, True)
         return threshold, np.where(np.isnan(under), threshold, under), rates[0]
 

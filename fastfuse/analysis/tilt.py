@@ -27,19 +27,16 @@ def _solve(
             ahead = math.sqrt(2 * rate) - math.sqrt(2 * max(theta * mean - value, 0))
         else:
             ahead = (level - mean) / max(deviation, 1e-150)
-        on_top = level is None and theta > 0 and theta * (part.top - mean + deviation) < 0.05
-        beyond = theta * mean - value > 700 and ahead > 0
-        if (
-            (ahead < 0 and theta * deviation < 0.05)
-            or abs(ahead) < 0.15
-            or deviation == 0
-            or on_top
-            or beyond
-        ):
+        if ahead > 0:  # all weight may be on the top already, or the tail beyond any double
+            on_top = theta > 0 and theta * (part.top - mean + deviation) < 0.05
+            stuck = on_top or deviation == 0 or theta * mean - value > 700
+        else:
+            stuck = theta == 0 or (level is not None and theta * (mean - level + deviation) < 0.05)
+        if stuck or abs(ahead) < 0.15:
             break
         low, high = (theta, high) if ahead > 0 else (low, theta)
         # Rare, large values can take over long before the tilt has moved the rest.
-        step = min(ahead / deviation, max(3 * theta, 4 / deviation))
+        step = min(ahead / deviation, max(3 * theta, 4 / deviation)) if deviation else -theta
         theta = theta + step if low < theta + step < high else (low + high) / 2
     return theta, value, mean, deviation
 
@@ -74,13 +71,16 @@ class Tilt:
         """Aim at a level below the top, searching from the θ `start`."""
         theta, value, mean, deviation = _solve(part, level, 0, start)
         log_bound = value - theta * level
-        deviation = max(deviation, min(part.top - level, abs(mean - level)) / 4, 1e-150)
+        deviation = max(
+            deviation, min(part.top - level, abs(mean - level)) / 4, 1e-9 * abs(level), 1e-150
+        )
         slope, wanted = theta + 0.8 / deviation, _LEAST_EXPONENT + 2 * log_bound
         low, high, step = theta, part.pole, math.sqrt(2 * max(wanted - log_bound, 0)) / deviation
         for _ in range(60 * (wanted > log_bound + 0.3)):
             theta = theta + step if low < theta + step < high else (low + high) / 2
             value, mean, variance = part.cumulants(theta)
-            if abs(excess := value - theta * level - wanted) < 0.3:
+            excess = value - theta * level - wanted
+            if abs(excess) < 0.3 or (excess < 0 and theta * deviation > 4):
                 deviation = max(math.sqrt(variance), 1 / (4 * theta))
                 break
             low, high = (low, theta) if excess > 0 else (theta, high)

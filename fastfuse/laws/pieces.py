@@ -115,7 +115,7 @@ class _Builder:
 
     def codes(self, owner: Ints, tails: tuple[float, float]) -> None:
         top = self.quantizer.top[self.sensors[owner]]
-        if not (self.law.smooth and self.term.smooth):
+        if not (self.law.smooth and self.term.smooth and any(tails)):
             return self.atoms(owner, 0 * top, top)
         first, last = self.law.reach(self.sensors[owner], *tails)
         many, below, above = last - first >= _FEW_CODES, first > 0, last < top
