@@ -9,6 +9,8 @@ from measure import peak_megabytes, timed
 
 import fastfuse as ff
 
+pytestmark = pytest.mark.filterwarnings("ignore:the quantizer saturates")
+
 BOTH = pytest.mark.parametrize("bits", ["continuous", "integer"])
 SCIP_SECONDS = 15  # a run that is cut off counts as this long, which understates the ratio
 

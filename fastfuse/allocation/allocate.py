@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+from scipy.special import chdtr, ndtr, ndtri
 
 from fastfuse.allocation.problem import (
     MAX_BUDGET,
@@ -17,11 +17,12 @@ from fastfuse.allocation.problem import (
     require_a_bit,
     solve,
 )
+from fastfuse.laws.statistic import Statistic
 from fastfuse.model import checks
 from fastfuse.model.channel import Channels
 from fastfuse.model.checks import Bools, Floats, Ints
 from fastfuse.model.moments import Moments, beta_of
-from fastfuse.model.network import Network
+from fastfuse.model.network import Network, real_form, warn_of_the_papers_model
 from fastfuse.model.quantizers import MAX_BITS, UniformQuantizer, step_of
 from fastfuse.model.record import Record
 
@@ -63,6 +64,16 @@ def _continuous_power(levels: Floats, channels: Channels, budget: float) -> Floa
     return power
 
 
+def _warn_if_saturated(net: Network, rule: str, quantizer: UniformQuantizer) -> None:
+    if not np.any(quantizer.bits):  # the model hears the sensors all the same
+        quantizer = UniformQuantizer(1, quantizer.half_range)
+    dof, unit = real_form(net)
+    # The full check takes longer than most searches, so first see if the range holds the noise.
+    held = chdtr(dof, 2 * quantizer.half_range / unit) > 0.5
+    if net.noise is not None or not (held | (quantizer.bits == 0)).all():
+        Statistic(net, rule, quantizer).warn_if_saturated()
+
+
 def allocate(
     net: Network,
     budget: float = 20,
@@ -76,7 +87,8 @@ def allocate(
 ) -> Allocation:
     """Share a power budget so that the paper's predicted Pd is highest.
 
-    The prediction can be far from the truth. `design` maximises the true Pd.
+    The prediction can be far from the truth. It takes the mean SNR, and a warning names what else
+    it ignores, or a range that misses the energies. `design` maximises the true Pd.
 
     Args:
         net: The sensors, with their SNR, gain and channel noise.
@@ -134,6 +146,8 @@ def allocate(
             f"{beta - bound:.2g}; ask for that gap to end it sooner"
         )
     quantizer = UniformQuantizer(np.minimum(np.floor(carried), MAX_BITS), given_range)
+    _warn_if_saturated(net, rule, quantizer)
+    warn_of_the_papers_model(net, "allocate")
     return Allocation(
         power, carried, carried < 1, beta, bound, ndtr(-beta), status, solution.nodes, quantizer
     )

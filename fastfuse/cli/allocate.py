@@ -8,6 +8,7 @@ from typer import Option
 import fastfuse as ff
 from fastfuse.cli import options, sensors
 from fastfuse.cli.output import Output
+from fastfuse.io.progress import waiting
 from fastfuse.model.performance import DEFAULT_PFA
 
 
@@ -33,15 +34,13 @@ def allocate(
     detector: dict[str, Any] = {"rule": "optimal", "pfa": DEFAULT_PFA}
     detector |= options.detector(scenario, rule=rule, pfa=pfa)
     flags = {"budget": budget, "bits": bits, "max_bits": max_bits, "gap": gap}
-    problem = options.given(half_range=getattr(scenario.quantizer, "half_range", None))
-    problem |= options.settings(
+    problem = sensors.papers_range(scenario) | options.settings(
         scenario, "allocate", **flags, time_limit=time_limit, half_range=half_range
     )
-    result = ff.allocate(scenario.network, **detector, **problem)
-
-    true = None
-    if not result.censored.all():
-        true = ff.analyze(scenario.network, quantizer=result.quantizer, **detector)
+    with waiting("Allocating"):
+        result, true = ff.allocate(scenario.network, **detector, **problem), None
+        if not result.censored.all():
+            true = ff.analyze(scenario.network, quantizer=result.quantizer, **detector)
     proved = result.beta - result.beta_bound
     notes = [
         f"Status: {result.status}. Beta {result.beta:.7g}, gap {proved:.2g}, "

@@ -137,9 +137,10 @@ class Experiments:
     def allocation(self) -> Figure:
         """Figure 6, with a row for each sensor."""
         net = self.network(12)
-        paper, best = ff.allocate(net, BUDGET), ff.design(net, BUDGET, threads=self.threads)
+        best = ff.design(net, BUDGET, threads=self.threads)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "the quantizer saturates")
+            paper = ff.allocate(net, BUDGET)
             true = ff.analyze(net, "optimal", paper.quantizer, threads=self.threads)
         columns = {"sensor": np.arange(net.sensors), "gain": net.gain, "snr_db": net.snr_db}
         columns |= {"paper_power": paper.power, "paper_bits": paper.bits}

@@ -14,6 +14,8 @@ from scipy import optimize, stats
 import fastfuse as ff
 from fastfuse.allocation import problem
 
+pytestmark = pytest.mark.filterwarnings("ignore:the quantizer saturates")
+
 PFAS = [1e-6, 1e-3, 0.1, 0.5, 0.9]
 BOTH = pytest.mark.parametrize("bits", ["continuous", "integer"])
 
@@ -171,6 +173,23 @@ def test_a_range_that_drowns_the_energies_still_ends(rule, bits):
     result = ff.allocate(net, 10, rule=rule, bits=bits)
     check(result, net, 10)
     assert result.model_pd == pytest.approx(0.1)
+
+
+def test_a_range_that_misses_the_energies_is_warned_of():
+    net = ff.Network(1, 0.14, 20, 1, 0.1, sensors=20)
+    for budget in (20, 0.1):  # with whole bits, and with none
+        with pytest.warns(ff.FastfuseWarning, match="saturates"):
+            ff.allocate(net, budget)
+
+
+def test_fading_counts_by_its_mean_and_is_warned_of():
+    net = NETWORKS["a"].replace(fading=ff.Shadowing(6), loss=0.1)
+    with pytest.warns(ff.FastfuseWarning, match="ignores the network's fading, loss"):
+        faded = ff.allocate(net)
+    steady = ff.allocate(
+        NETWORKS["a"].replace(snr=net.snr * math.exp((0.6 * math.log(10)) ** 2 / 2))
+    )
+    assert faded.beta == pytest.approx(steady.beta, abs=1e-6)
 
 
 def test_no_power_and_no_signal():

@@ -19,7 +19,7 @@ def check(design, budget):
     assert design.power.sum() <= budget
     assert np.all(design.bits <= 0.5 * np.log2(1 + design.power * net.gain**2 / net.channel_noise))
     assert design.performance.pfa <= design.pfa
-    assert design.performance.pd <= design.pd_bound
+    assert design.performance.pd <= design.budget_bound <= design.pd_bound
 
 
 @pytest.mark.parametrize("pfa", [0.1, 1e-4])
@@ -54,7 +54,7 @@ def test_two_one_bit_sensors_against_a_search_of_their_edges():
     )
     design = ff.design(net, 6.5, pfa)
     check(design, 6.5)
-    assert 0.97 * best < design.performance.pd <= best * (1 + 1e-6)
+    assert 0.999 * best < design.performance.pd <= best * (1 + 1e-6)
 
 
 @pytest.mark.parametrize(
@@ -75,9 +75,10 @@ def test_ordinary_extremes(changes):
 
 
 def test_the_least_budget():
-    design = ff.design(NET, pd=0.35)
+    design = ff.design(NET, pd=0.35, time_limit=None)
     check(design, np.inf)
     assert design.performance.pd >= 0.35
+    assert 0.6 * design.power.sum() < design.least_power_bound < design.power.sum()
     assert ff.design(NET, 0.99 * design.power.sum()).performance.pd < 0.35
 
 
@@ -90,6 +91,10 @@ def test_the_least_budget():
         (NET, {"budget": 0.01}, "the least that does is"),
         (NET.replace(gain=None), {}, "give the network gain"),
         (NET.replace(snr=0), {}, "snr is 0 at every sensor"),
+        (NET.replace(loss=1), {}, "nothing arrives"),
+        (NET, {"cells": "even"}, "cells"),
+        (NET, {"gap": -1}, "gap must"),
+        (NET, {"time_limit": -1}, "time_limit must"),
     ],
 )
 def test_design_names_what_is_wrong(net, options, message):
@@ -97,9 +102,97 @@ def test_design_names_what_is_wrong(net, options, message):
         ff.design(net, **options)
 
 
-def test_a_saved_design_is_a_scenario(cli, example, tmp_path):
-    path = tmp_path / "design.toml"
-    designed = cli("design", example, "--budget", 5, "--pfa", 0.01, "--json", "--out", path).data
+FEW = ff.Network.random(4, -2, rng=1)
+KINDS = {
+    "gaussian": {"signal": "gaussian"},
+    "rayleigh": {"fading": ff.Rayleigh()},
+    "uncertain": {"noise": ff.UncertainNoise(1)},
+    "estimated": {"noise": ff.EstimatedNoise(20)},
+    "links": {"bit_error": [0.02, 1, 0.1, 0], "loss": [0.3, 0, 0.1, 1]},
+    "worst case": {"noise": ff.UncertainNoise(0.5, worst_case=True)},
+    "shared": {"fading": ff.Rayleigh(shared=True)},
+    "ensemble": {"fading": ff.Ensemble(np.random.default_rng(1).exponential(size=(20, 4)))},
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_network_is_designed_for(kind):
+    net = FEW.replace(**KINDS[kind])
+    design = ff.design(net, 4, 0.02, cells="free", gap=0.02, time_limit=None)
+    check(design, 4)
+    rates, fitted = design.performance, ff.ThresholdQuantizer.fitted(net, design.bits)
+    assert rates.pd > ff.analyze(net, "lrt", fitted, 0.02).pd
+    seen = ff.simulate(net, "lrt", design.quantizer, threshold=rates.threshold, trials=2e5, rng=1)
+    assert_binomial([seen.pfa, seen.pd], [rates.pfa, rates.pd], seen.trials)
+    if kind in ("shared", "ensemble"):
+        assert design.status == "shared_fading"
+    elif kind not in ("links", "worst case"):
+        assert design.status == "optimal"
+
+
+def test_the_bound_for_shared_gains_is_the_mean_of_those_for_each():
+    rows = np.array([[2, 0, 1, 0.5], [0.1, 1, 1, 3]])
+    design = ff.design(FEW.replace(fading=ff.Ensemble(rows)), 4, time_limit=None)
+    told = [ff.design(FEW.replace(snr=FEW.snr * row), 4, cells="free") for row in rows]
+    assert 0 < design.budget_bound - np.mean([each.performance.pd for each in told]) < 0.04
+
+
+def test_shared_gains_are_rounded_up():
+    """Equal Gaussian sensors that share a gain are best fused by summing their energies."""
+    net = ff.Network(1, 0.5, 4, 1, 1, sensors=3, signal="gaussian", fading=ff.Rayleigh(shared=True))
+    threshold = stats.chi2.isf(0.01, 12)
+    best = stats.expon.expect(lambda gain: stats.chi2.sf(threshold / (1 + 0.5 * gain), 12))
+    assert best < ff.design(net, 9.1, 0.01, time_limit=0).pd_bound < best + 0.06
+
+
+def test_free_cells_are_no_worse_and_can_be_deployed():
+    uniform, free = (ff.design(FEW, 30, 0.01, cells=cells) for cells in ("uniform", "free"))
+    assert isinstance(uniform.quantizer, ff.UniformQuantizer)
+    assert uniform.performance.pd < free.performance.pd <= uniform.budget_bound
+    assert pickle.loads(pickle.dumps(free)) == free
+    detector = ff.Detector(FEW, free.rule, free.quantizer, free.pfa)
+    noise = np.random.default_rng(1).normal(size=(100_000, 4, 10)) * FEW.noise_var[:, None] ** 0.5
+    assert_binomial([detector.decide(noise).mean()], [free.performance.pfa], len(noise))
+
+
+def test_the_bound_covers_more_bits_than_were_allowed():
+    few = ff.design(FEW, 30, max_bits=1, time_limit=None)
+    assert (few.bits.max(), few.status) == (1, "precision_limit")
+    assert few.budget_bound >= ff.design(FEW, 30, cells="free").performance.pd
+
+
+def test_ctrl_c_stops_a_design_promptly(interrupt):
+    interrupt("ff.design(ff.Network.random(30, rng=1), 30, 1e-3, gap=1e-4, time_limit=None)")
+
+
+def test_several_budgets_are_compared(cli, example, tmp_path):
+    plot = tmp_path / "power.svg"
+    rows = cli("design", example, "--budget", "5,1", "--gap", 0.02, "--json", "--plot", plot).data
+    large, small = rows["rows"]
+    assert (large["budget"], small["budget"]) == (5, 1)
+    assert small["paper_pd"] < small["pd"] <= small["budget_bound"] < large["pd"]
+    assert large["paper_pd"] == cli("allocate", example, "--budget", 5, "--json").data["true_pd"]
+    assert all(label in plot.read_text() for label in ("Design", "Bound within", "paper"))
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--budget", "2,5", "--pd", 0.4], "one budget"),
+        (["--budget", "2,5", "--out", "never.toml"], "holds one design"),
+        (["--budget", "2,x"], "must be numbers"),
+        (["--budget", "5,1e-9"], "buys no whole bit"),
+    ],
+)
+def test_several_budgets_are_checked(cli, example, flags, message):
+    assert message in cli("design", example, *flags, code=2).stderr
+
+
+@pytest.mark.parametrize("cells", ["uniform", "free"])
+def test_a_saved_design_is_a_scenario(cli, example, tmp_path, cells):
+    path, flags = tmp_path / "design.toml", ["--cells", cells, "--time-limit", 0]
+    flags += ["--budget", 5, "--pfa", 0.01]
+    designed = cli("design", example, *flags, "--json", "--out", path).data
     (analyzed,) = cli("analyze", path, "--json").data["rows"]
     assert {
         key: designed["performance"][key] for key in ("threshold", "pd")

@@ -42,6 +42,7 @@ def test_more_samples_make_up_for_fewer_bits_only_if_the_range_follows(folder):
     assert table["real", :, 150].max() == 0
 
 
+@pytest.mark.filterwarnings("ignore:the quantizer saturates")
 @pytest.mark.parametrize("share", [ff.allocate, ff.design])
 def test_better_channels_get_more_bits_but_no_more_power(share):
     nets = [ff.Network.random(20, rng=seed) for seed in range(6)]
