@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from fastfuse.allocation.relaxation import Node, Relaxation
 from fastfuse.allocation.seeds import Seeds, orders
 from fastfuse.allocation.sensors import Sensors
 from fastfuse.analysis.exact import Exact
+from fastfuse.laws.energy import Gains
 from fastfuse.laws.statistic import Statistic
 from fastfuse.model.checks import Bools, Floats, Ints
 from fastfuse.model.network import real_form
@@ -23,6 +26,7 @@ _SWEEPS, _SWEPT_CODES = 40, 30_000  # at most, and codes over all sweeps
 _FEW_BITS = 12  # in all. With so few, different edges suit different fusion rules
 _STARTS = -1.0, -0.5, 0.5, 1.0  # shifts of their edges, in deviations of the noise energy
 _NEIGHBOURS, _JUDGED = 8, 4  # choices of bits that are tried around the best, and plans judged
+_NO_MISS = 1e-16  # a Pd rounds to 1 from here
 _SPENT = 0.999  # a design with this share of the Pfa leaves nothing worth having
 
 
@@ -72,6 +76,8 @@ class Designer:
         self.sensors, self.even, self.threads = sensors, even, threads
         self.seeds = [Seeds.of(sensors, usable, each, max_bits, even) for each in orders(sensors)]
         self.deviation = min(math.sqrt(2 / real_form(sensors.net)[0]), 0.5)  # of ln energy
+        # Averaging over shared fading makes each judgement far slower.
+        self._count = _JUDGED if Gains.of(sensors.net).independent else 2
         self._plans: dict[tuple[bytes, bytes], Plan] = {}
         self._judged: dict[int, Judged] = {}  # by the id of the plan
 
@@ -91,14 +97,10 @@ class Designer:
         shifts = (0, *_STARTS) if bits.sum() <= _FEW_BITS else (0,)
         return [self._improved(bits, seeds.edges_for(bits), shift) for shift in shifts]
 
-    def _measured(self, plan: Plan, shift: float) -> Judged:
-        sensors, bits = self.sensors, self.sensors.spread(plan.bits)
+    def _quantizer(self, plan: Plan, shift: float) -> UniformQuantizer | ThresholdQuantizer:
         moved = plan.edges * math.exp(shift * self.deviation)
-        edges = np.split(moved, np.cumsum(2**bits - 1)[:-1])
-        quantizer = _uniform(edges) if self.even else ThresholdQuantizer(edges)
-        exact = Exact(Statistic(sensors.net, RULE, quantizer), threads=self.threads)
-        result = exact.performance(Request.of(sensors.pfa, None))
-        return Judged(bits, quantizer, sensors.power(plan.bits), result)
+        edges = np.split(moved, np.cumsum(2 ** self.sensors.spread(plan.bits) - 1)[:-1])
+        return _uniform(edges) if self.even else ThresholdQuantizer(edges)
 
     def _landed(self, plan: Plan) -> Judged:
         """Move all edges together until a test that is not randomised spends the whole Pfa.
@@ -106,42 +108,49 @@ class Designer:
         As they fall, the Pfa of a fusion rule rises until it passes the limit and the next rule
         takes over. So approach the limit with this rule, and then with the one before it.
         """
-        limit, tried = self.sensors.pfa, {0.0: self._measured(plan, 0)}
+        sensors, limit = self.sensors, self.sensors.pfa
+        request = Request.of(limit, None)
 
+        def exact(shift: float) -> Exact:
+            statistic = Statistic(sensors.net, RULE, self._quantizer(plan, shift))
+            return Exact(statistic, threads=self.threads)
+
+        @cache
         def rate(shift: float) -> float:
-            if shift not in tried:
-                tried[shift] = self._measured(plan, shift)
-            return float(tried[shift].performance.pfa)
+            return float(exact(shift).null(request)[1][1, 0])
 
-        def approach(shift: float) -> None:
+        def approach(shift: float) -> float:
             step = 1e-3
             for _ in range(6):
                 if not 0 < rate(shift) < limit * (1 - 1e-6):
-                    return
+                    break
                 if rate(shift - step) <= rate(shift):
                     step /= 3
                     continue
                 slope = math.log(rate(shift - step) / rate(shift)) / step
                 shift -= step
                 step = min(math.log(limit * (1 - 1e-7) / rate(shift)) / slope, 1.0)
+            return shift
 
-        if tried[0].performance.pd == 1:
-            return tried[0]
-        if rate(0) < _SPENT * limit or plan.bits.sum() <= _FEW_BITS:
-            approach(0)
-        if rate(0) < _SPENT * limit:
-            last = 0.0
-            for shift in 0.005 * 4.0 ** np.arange(6):
-                if rate(shift) > rate(last):
-                    approach(shift)
-                    break
-                last = shift
-        return min(tried.values(), key=lambda judged: judged.rank)
+        def judged(shift: float) -> Judged:
+            bits, power = sensors.spread(plan.bits), sensors.power(plan.bits)
+            quantizer = self._quantizer(plan, shift)
+            return Judged(bits, quantizer, power, exact(shift).performance(request))
+
+        if plan.miss < _NO_MISS and (sure := judged(0)).performance.pd == 1:
+            return sure
+        short = rate(0) < _SPENT * limit
+        shifts = [approach(0) if short or plan.bits.sum() <= _FEW_BITS else 0]
+        for last, shift in pairwise([0, *0.005 * 4.0 ** np.arange(6)] if short else []):
+            if rate(shift) > rate(last):
+                shifts.append(approach(shift))
+                break
+        return min(map(judged, shifts), key=lambda each: each.rank)
 
     def _judge(self, plans: list[Plan], budget: float) -> None:
         """The most promising, while one may still beat the best that is known."""
         distinct = {(plan.bits.tobytes(), f"{plan.miss:.4e}"): plan for plan in plans}
-        for plan in sorted(distinct.values(), key=lambda plan: plan.miss)[:_JUDGED]:
+        for plan in sorted(distinct.values(), key=lambda plan: plan.miss)[: self._count]:
             if (best := self.best(budget)) is not None:
                 miss = best.performance.pmiss
                 if best.performance.pd == 1 or plan.miss > miss - 3e-4 * min(miss, 1 - miss):

@@ -1,5 +1,6 @@
 """What is proved about all designs: bounds on their Pd, and on the power that a Pd takes."""
 
+import itertools
 import math
 import time
 from functools import cached_property
@@ -18,6 +19,7 @@ from fastfuse.model.performance import Request
 
 BUDGET_STEP = 1.005
 
+_CLOSE_ROUNDS = 30  # of search, to refute a budget that is short of `pd` by less than the gap
 _ROUGH_GAP = 0.02  # finer grids are lost on a bound that rounds shared gains up
 
 
@@ -86,9 +88,12 @@ class Prover:
         def consider(node: Node) -> None:
             self.designer.consider(relaxation, node)
 
+        rounds = itertools.count()
+
         def settle(wanted: float, floor: float) -> float:
-            if pd is not None:  # a budget is worth refuting only if it is short by the gap
-                return wanted if floor + self.gap <= wanted else 1.0
+            if pd is not None:
+                margin = self.gap if next(rounds) > _CLOSE_ROUNDS else 0
+                return wanted if floor + margin <= wanted else 1.0
             return wanted if floor <= wanted else floor + max(self.gap, floor - wanted) / 2
 
         search = Search(relaxation, enough, consider, deadline, settle)

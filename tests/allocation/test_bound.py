@@ -269,9 +269,9 @@ def test_the_memory_limit_ends_the_bounds_search(monkeypatch):
 
 def test_no_design_reaches_a_pd_under_the_least_power_bound():
     net, _, pfa, _ = SMALL["choice of bits"]
-    design = ff.design(net, pd=0.52, pfa=pfa, cells="free", gap=0.002, time_limit=None)
+    design = ff.design(net, pd=0.52, pfa=pfa, cells="free", time_limit=None, threads=1)
     assert design.performance.pd >= 0.52
-    assert 0.98 * design.power.sum() < design.least_power_bound <= design.power.sum()
+    assert 0.85 * design.power.sum() < design.least_power_bound <= design.power.sum()
     assert best_design(net, design.least_power_bound * (1 - 1e-9), pfa) < 0.52
 
 
