@@ -6,7 +6,7 @@ CROSS_CC ?= aarch64-linux-gnu-gcc
 QEMU ?= qemu-aarch64
 RELEASE := e01fda0
 
-.PHONY: demo test lint wheel sanitize aarch64 released bench compare accuracy figures clean
+.PHONY: demo test lint wheel sanitize aarch64 lowest slurm released bench compare accuracy figures clean
 
 demo: $(VENV)/built
 	$(BIN)/fastfuse simulate examples/network.toml
@@ -28,6 +28,13 @@ sanitize: $(VENV)/has-test
 
 aarch64:
 	CROSS_CC=$(CROSS_CC) QEMU=$(QEMU) tests/shipping/aarch64.sh
+
+lowest:
+	PYTHON=$(PYTHON) tests/shipping/lowest.sh $(ARGS)
+
+slurm: $(VENV)/has-test
+	$(BIN)/pip install --quiet dask-jobqueue
+	$(BIN)/pytest tests/shipping/slurm.py $(ARGS)
 
 released: build/released/.venv/built
 
@@ -51,8 +58,14 @@ clean:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
+listed = $(BIN)/python -c "import tomllib; \
+  print(*tomllib.load(open('pyproject.toml', 'rb'))['project']$(1), sep='\n')"
+
+# The requirements are fetched while the compiler runs.
 $(VENV)/built: $(NATIVE) pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable .
+	$(call listed,['dependencies']) > $@.txt
+	$(BIN)/pip install --quiet --requirement $@.txt & \
+	  $(BIN)/pip install --quiet --no-deps --editable .; built=$$?; wait $$! && exit $$built
 	touch $@
 
 # The last release, on the same NumPy, SciPy and Numba, for the benchmarks to race.
@@ -64,7 +77,6 @@ build/released/.venv/built: | $(VENV)/built
 
 # An extra's requirements are installed by name, which spares a second build.
 $(VENV)/has-%: $(VENV)/built
-	$(BIN)/python -c "import tomllib; extras = tomllib.load(open('pyproject.toml', 'rb')) \
-	  ['project']['optional-dependencies']; print(*extras['$*'], sep='\n')" > $@.txt
+	$(call listed,['optional-dependencies']['$*']) > $@.txt
 	$(BIN)/pip install --quiet --requirement $@.txt
 	touch $@
