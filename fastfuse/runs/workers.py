@@ -56,7 +56,9 @@ class Workers:
         cost = self.task_cost + self.entry_cost * entries
         sparing = 2 * cost * self.slots
         least = max(self.task_draws[0], min(sparing, math.sqrt(cost * whole)))
-        most = max(self.task_draws[1], sparing)
+        if rounds := whole // (least * self.slots):  # whole ones leave no worker idle at the end
+            least = whole / (rounds * self.slots)
+        most = max(self.task_draws[1], sparing, least)
         return min(max(left / (2 * self.slots - 1), least), most)
 
     def counter(self, plan: AnyPlan, seed: int, once: bool) -> Call:
