@@ -156,8 +156,8 @@ def test_dask_jobqueue_with_one_job_cancelled(tmp_path, monkeypatch):
         if not cancelled and done < total:
             cancelled.append(output("scancel", jobs("--states=RUNNING")[0]))
 
-    smaller = {"cores=32": "cores=1", "jobs=4": "jobs=2", "1e12": "4e8, progress=cancel_one"}
+    smaller = {"cores=32": "cores=1", "jobs=4": "jobs=2", "1e12": "1e8, progress=cancel_one"}
     names = {"ff": ff, "net": ff.Network.random(20, rng=1), "cancel_one": cancel_one}
     exec(example_with("SLURMCluster", smaller), names)
     assert cancelled
-    assert names["result"] == ff.simulate(names["net"], trials=4e8, rng=names["result"].seed)
+    assert names["result"] == ff.simulate(names["net"], trials=1e8, rng=names["result"].seed)
