@@ -71,7 +71,12 @@ import asyncio, pickle, sys, time, dask, distributed
 from fastfuse.runs import remote
 
 address, counts, trial_seconds = pickle.load(sys.stdin.buffer)
-remote.count = lambda *call: time.sleep((call[-1] - call[-2]) * trial_seconds) or counts.copy()
+
+async def count(*call):  # Dask runs it without a thread, and thousands would fight for the GIL
+    await asyncio.sleep((call[-1] - call[-2]) * trial_seconds)
+    return counts.copy()
+
+remote.count = count
 dask.config.set({"distributed.worker.profile.enabled": False})
 dask.config.set({"distributed.admin.tick.interval": "1s"})
 
@@ -96,7 +101,7 @@ with distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp", **%r
 def test_one_scheduler_feeds_many_threads(record):
     """A real scheduler and client. The workers sleep as long as their trials would take."""
     _, counts, trial_seconds = full_task()
-    seconds = 300
+    seconds = 360
     with ExitStack() as stack:
 
         def start(program):

@@ -49,16 +49,14 @@ class Workers:
     def task_size(self, left: float, whole: float, entries: int = 0) -> float:
         """The draws for the next task, when `left` of a run's `whole` are not yet handed out.
 
-        Tasks shrink towards the end, so that workers finish together. One process hands them all
-        out, at a cost c each, and is half busy if they last 2·c·slots. A run too short to give
-        every worker such a task ends soonest with tasks of √(c·whole).
+        One process hands out all tasks, at a cost c each, and is half busy if they last
+        2·c·slots. Towards the end they shrink, so that workers finish together, but only as far as
+        it can keep up. A run too short to give every worker such a task ends soonest with tasks of
+        √(c·whole).
         """
         cost = self.task_cost + self.entry_cost * entries
-        sparing = 2 * cost * self.slots
-        least = max(self.task_draws[0], min(sparing, math.sqrt(cost * whole)))
-        if rounds := whole // (least * self.slots):  # whole ones leave no worker idle at the end
-            least = whole / (rounds * self.slots)
-        most = max(self.task_draws[1], sparing, least)
+        least = max(self.task_draws[0], min(cost * self.slots, math.sqrt(cost * whole)))
+        most = max(self.task_draws[1], 2 * cost * self.slots)
         return min(max(left / (2 * self.slots - 1), least), most)
 
     def counter(self, plan: AnyPlan, seed: int, once: bool) -> Call:
