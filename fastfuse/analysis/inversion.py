@@ -28,7 +28,7 @@ class Tail:
         if resolve:
             heavy = heaviest(tilt.part.atoms(), tilt.theta, tilt.value)
             phi = phi - waves_of(heavy.values - spectrum.mean, heavy.mass, step, self.count)
-            share -= heavy.mass.sum()
+            share, self._tilted = share - heavy.mass.sum(), heavy.mass
             self.heavy = Atoms(heavy.values, heavy.mass * tilt.scale(heavy.values))
         damped = resolve or UNSEEN * spectrum.envelope > 0.3 / self.count
         self.error = spectrum.error + 1e-19 * self.count + UNSEEN * spectrum.envelope * (not damped)
@@ -40,15 +40,26 @@ class Tail:
         close = np.abs(level - self.tilt.level) <= self.period.length / 2
         return np.asarray(close & (level < self.tilt.part.ceiling))
 
+    def _residue(self, level: Floats) -> Floats:
+        """What a likely value leaves in φ, since rounding puts it a little off its place there."""
+        fineness = self.count / self.period.length
+        off = 2e-15 * (abs(self.spectrum.mean) + self.period.length) * fineness
+        away = np.minimum(np.abs(level[:, None] - self.heavy.values) * fineness, 1e100)
+        return np.asarray(off / (1 + away * away) @ self._tilted)
+
     def at(self, level: Floats) -> tuple[Floats, Floats, Floats]:
         """Rows low, estimate and high; the error that only another aim mends; the likely error."""
         part, found = self.tilt.part, self.series.at(level, self.spectrum.blur)
         wrapped, lost = self.period.wrapped(level), part.lost + self.spectrum.left_out * found[4]
-        found[0] -= wrapped + self.error * found[4]
-        found[2] += lost + self.error * found[4]
+        # The exponents of the tilt are rounded too.
+        error = self.error * found[4] + 2e-15 * np.abs(self.tilt.theta * level * found[1])
+        if self.heavy is not NOTHING:
+            error += self._residue(level) * found[4]
+        found[0] -= wrapped + error
+        found[2] += lost + error
         doubt = wrapped + lost
         if (past := level - self.spectrum.blur >= part.top).any():
-            found[:4, past], doubt[past] = [[0], [0], [part.lost], [0]], part.lost
+            found[:4, past], found[2, past], doubt[past] = 0, part.lost, part.lost
         return found[:3].clip(0, 1), doubt, found[3]
 
     def quantiles(self, chance: Floats, close: bool) -> tuple[Floats, Floats]:
@@ -73,8 +84,7 @@ class Tail:
     def clear_of(self, level: float, direction: int, rtol: float) -> float:
         """A near level in a direction at which no likely value spoils the bounds, or NaN."""
         levels = level + direction * self.period.length * np.geomspace(1 / self.count, 0.4, 48)
-        low, estimate, high, rough, _ = self.series.at(levels, self.spectrum.blur)
-        good = (np.maximum(2 * (high - low), 40 * rough) < rtol * estimate) | (
-            levels > self.tilt.part.top
-        )
+        (low, estimate, high), _, rough = self.at(levels)
+        good = np.maximum(2 * (high - low), 40 * rough) <= rtol * estimate
+        good |= levels > self.tilt.part.top
         return float(levels[good][0]) if good.any() else math.nan

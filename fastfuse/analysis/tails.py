@@ -31,6 +31,7 @@ class _Points:
 
     def fix(self, index: int | Ints, level: float | Floats) -> None:
         self.level[index], self.sought[index], self.flaw[index] = level, False, np.inf
+        self.rates.T[index] = 0, 0, 1
 
 
 class Tails:
@@ -74,8 +75,12 @@ class Tails:
         low, estimate, high = rates
         missed = sought & ~jumped & (np.abs(estimate - asked) > 1e-6 * asked)
         flaw = np.where(near & ~missed, self._flaws(rates, doubt, rough), np.inf)
+        if self._close:  # a randomised test makes up the rest of its rate from the likely value
+            enough = 100 * (high - low + rough) / (self.rtol * np.abs(asked) + 1e-300)
+            flaw = np.where(jumped & near, np.minimum(flaw, enough), flaw)
         if (sure := jumped & near & (high <= asked if points.side > 0 else low >= asked)).any():
             points.fix(open_[sure], level[sure])
+            points.movable[open_[sure]] = not self._close
         better = flaw < points.flaw[open_]
         kept = open_[better]
         points.level[kept], points.flaw[kept] = level[better], flaw[better]
@@ -163,7 +168,6 @@ class Tails:
         if points.sought[target]:
             chance = max(points.asked[target], self.floor)
             level, theta = guess_level(self.sum.part(side, math.inf, chance / 8), chance)
-            points.level[target] = level
         for _ in range(_MAX_AIMS):
             tilt, chance = self._aim(side, level, chance, theta, bool(points.sought[target]))
             if tilt is None:
