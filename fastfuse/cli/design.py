@@ -40,7 +40,7 @@ def _rounded(bound: float, upwards: bool) -> str:
     return f"{(math.ceil if upwards else math.floor)(round(bound / unit, 9)) * unit:.4g}"
 
 
-def _show_design(output: Output, scenario: Scenario, result: ff.Design) -> None:
+def _show_design(output: Output, scenario: Scenario, result: "ff.Design") -> None:
     rates, quantizer = result.performance, result.quantizer
     values: dict[str, Any] = {"power": result.power, "bits": result.bits}
     advice = _ADVICE[result.status]
@@ -88,7 +88,7 @@ def _papers_pd(scenario: Scenario, budget: float, pfa: float) -> float | None:
         return float(ff.analyze(scenario.network, "optimal", found.quantizer, pfa).pd)
 
 
-def _row(scenario: Scenario, budget: float, result: ff.Design) -> Row:
+def _row(scenario: Scenario, budget: float, result: "ff.Design") -> Row:
     return {
         "budget": budget,
         "total_power": float(result.power.sum()),
