@@ -7,13 +7,16 @@ from typer import Option
 
 import fastfuse as ff
 from fastfuse.cli import options, sensors
+from fastfuse.cli.groups import NetworkFlags, grouped
 from fastfuse.cli.output import Output
 from fastfuse.io.progress import waiting
 from fastfuse.model.performance import DEFAULT_PFA
 
 
+@grouped
 def allocate(
     scenario_file: options.File,
+    *,
     budget: options.Budget = None,
     pfa: options.Pfa = None,
     rule: options.Rule = None,
@@ -21,15 +24,14 @@ def allocate(
     max_bits: options.MaxBits = None,
     gap: Annotated[float | None, Option(help="How close to the optimum to prove β.")] = None,
     time_limit: Annotated[float | None, Option(help="Seconds for the search.")] = None,
-    samples: options.Samples = None,
-    snr_db: options.SnrDb = None,
+    network: NetworkFlags,
     half_range: options.HalfRange = None,
     json: options.Json = False,
     out: options.Out = None,
     plot: options.Plot = None,
 ) -> None:
     """Share a power budget by the paper's model, with a proof, and show the true Pd."""
-    scenario = options.open_scenario(scenario_file, samples, snr_db)
+    scenario = options.scenario_of(scenario_file, network)
     output = Output(json, out, plot, scenario.sources)
     detector: dict[str, Any] = {"rule": "optimal", "pfa": DEFAULT_PFA}
     detector |= options.detector(scenario, rule=rule, pfa=pfa)

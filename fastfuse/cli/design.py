@@ -9,6 +9,7 @@ from typer import Option
 
 import fastfuse as ff
 from fastfuse.cli import options, sensors
+from fastfuse.cli.groups import NetworkFlags, grouped
 from fastfuse.cli.output import Output, cell
 from fastfuse.io.progress import announce, waiting
 from fastfuse.io.results import SUFFIXES, Row
@@ -28,7 +29,7 @@ _BY_BUDGET = {
     "power": cell("total_power"),
     "bits": cell("total_bits", "d"),
     "Pd": cell("pd"),
-    "bound": cell("budget_bound"),
+    "bound": lambda row: _rounded(row["budget_bound"], True),
     "paper's Pd": cell("paper_pd"),
     "status": cell("status", ""),
 }
@@ -129,8 +130,10 @@ def _compare(output: Output, scenario: Scenario, budgets: list[float], **table: 
         draw_power(output.plot, title, listed)
 
 
+@grouped
 def design(
     scenario_file: options.File,
+    *,
     budget: Annotated[
         str | None,
         Option(metavar="P,...", help="The total transmit power, or several. By default, 20."),
@@ -142,8 +145,7 @@ def design(
     gap: Annotated[float | None, Option(help="How close to the best Pd to prove it.")] = None,
     time_limit: Annotated[float | None, Option(help="Seconds for closing the gap.")] = None,
     threads: options.Threads = None,
-    samples: options.Samples = None,
-    snr_db: options.SnrDb = None,
+    network: NetworkFlags,
     json: options.Json = False,
     out: Annotated[
         Path | None,
@@ -152,7 +154,7 @@ def design(
     plot: options.Plot = None,
 ) -> None:
     """Choose bits, powers, edges and the threshold for the best true Pd, with a proof."""
-    scenario = options.open_scenario(scenario_file, samples, snr_db)
+    scenario = options.scenario_of(scenario_file, network)
     output = Output(json, out, plot, scenario.sources, [".toml", *SUFFIXES])
     flags = {"max_bits": max_bits, "cells": cells, "gap": gap, "time_limit": time_limit}
     table = options.settings(scenario, "design", **flags, threads=threads)

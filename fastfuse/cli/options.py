@@ -187,11 +187,6 @@ def scenario_of(
     return with_quantizer(scenario, **vars(quantizer or QuantizerFlags()))
 
 
-def open_scenario(path: Path, samples: float | None, snr_db: float | None) -> Scenario:
-    """The scenario, with these two flags applied."""
-    return scenario_of(path, NetworkFlags(samples=samples, snr_db=snr_db))
-
-
 def settings(scenario: Scenario, table: str, **flags: Any) -> dict[str, Any]:
     """One of the scenario's tables, overridden by flags."""
     return scenario.settings.get(table, {}) | given(**flags)

@@ -26,5 +26,5 @@ def draw_power(path: Path, title: str, rows: list[Row]) -> None:
     if len(budget) <= _MAX_TICKS:
         axis.set_xticks(budget, [f"{each:g}" for each in budget])
         axis.xaxis.set_minor_locator(NullLocator())
-    axis.legend(loc="lower right")
+    axis.legend()
     save(figure, path)

@@ -177,6 +177,13 @@ def test_several_budgets_are_compared(cli, example, tmp_path):
     assert all(label in plot.read_text() for label in ("Design", "Bound within", "paper"))
 
 
+def test_the_commands_take_the_networks_flags(cli, example):
+    flags = [example, "--sensors", 3, "--budget", 2, "--json"]
+    clean, lossy = (cli("design", *flags, "--loss", loss).data for loss in (0, 0.5))
+    assert lossy["budget_bound"] < clean["performance"]["pd"]
+    assert "ignores the network's loss" in cli("allocate", *flags, "--loss", 0.5).stderr
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
