@@ -51,6 +51,7 @@ if TYPE_CHECKING:
     from fastfuse.model.rules import fusion_weights as fusion_weights
     from fastfuse.model.votes import Vote as Vote
     from fastfuse.runs.api import simulate as simulate
+    from fastfuse.runs.coverage import coverage as coverage
     from fastfuse.runs.sweeps import Sweep as Sweep
     from fastfuse.runs.sweeps import sweep as sweep
 else:

@@ -10,6 +10,7 @@ from fastfuse.cli import comparison, options
 from fastfuse.cli.groups import NetworkFlags, QuantizerFlags, grouped
 from fastfuse.cli.output import Output
 from fastfuse.cli.rules import detectors, usual_rules
+from fastfuse.io.progress import waiting
 from fastfuse.model.performance import Request
 from fastfuse.model.votes import leaves_quantizer
 
@@ -43,7 +44,8 @@ def analyze(
     def compute(name: str, points: Request) -> ff.Performance:
         own = None if leaves_quantizer(name, rules) else scenario.quantizer
         asked = options.given(**points.arguments, randomize=request.randomize, **run)
-        return ff.analyze(scenario.network, name, own, assumed=scenario.assumed, **asked)
+        with waiting(f"Rule {name}"):
+            return ff.analyze(scenario.network, name, own, assumed=scenario.assumed, **asked)
 
     rows = [
         r for n in rules for r in comparison.rule_rows(scenario, n, request, compute(n, request))

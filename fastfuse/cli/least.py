@@ -9,6 +9,7 @@ from fastfuse.cli import comparison, options
 from fastfuse.cli.groups import NetworkFlags, QuantizerFlags, grouped
 from fastfuse.cli.output import Output, cell
 from fastfuse.cli.rules import rules_named, usual_rule
+from fastfuse.io.progress import waiting
 from fastfuse.model import checks
 from fastfuse.model.description import describe
 from fastfuse.model.performance import Request
@@ -42,13 +43,14 @@ def least(
     detector |= options.given(
         quantizer=scenario.quantizer, assumed=scenario.assumed, threads=threads
     )
-    if what == "snr":
-        if follow_range is not None:
-            checks.warn("--follow-range and --fixed-range are ignored, since N stays")
-        found = ff.least_snr(scenario.network, pd=pd, **detector)
-    else:
-        follow = follow_range is not False
-        found = ff.least_samples(scenario.network, pd=pd, follow_range=follow, **detector)
+    with waiting(f"The least {what}"):
+        if what == "snr":
+            if follow_range is not None:
+                checks.warn("--follow-range and --fixed-range are ignored, since N stays")
+            found = ff.least_snr(scenario.network, pd=pd, **detector)
+        else:
+            follow = follow_range is not False
+            found = ff.least_samples(scenario.network, pd=pd, follow_range=follow, **detector)
     point = {"rule": detector["rule"], "snr_db": found.snr_db, "samples": found.samples}
     request = Request.of(detector.get("pfa"), None, detector.get("randomize", False))
     believed = scenario.assumed and scenario.assumed.replace(samples=found.samples)

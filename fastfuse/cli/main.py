@@ -21,6 +21,7 @@ COMMANDS = [
     "allocate",
     "design",
     "sweep",
+    "coverage",
     "merge",
     "detect",
     "figures",

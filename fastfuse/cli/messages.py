@@ -22,6 +22,9 @@ _SEEDS = "rng must be None, a non-negative whole seed or a NumPy Generator"
 def in_flags(message: str, typed: dict[str, str]) -> str:
     """A message about Python's arguments, with the flags that were typed for them."""
     message = message.replace(_SEEDS, "seed must be a whole number, 0 or more")
+    message = message.replace(
+        "give the network snr or snr_db", "give --snr-db, or a scenario with it"
+    )
     message = _SUBJECT.sub(lambda m: m[1] + typed.get(m[2], m[2]), message)
     if re.search(r"\bat \w+=", message):  # a sweep's point, in the names of its columns
         return message

@@ -6,9 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from fastfuse.cli.groups import Bits as Bits
 from fastfuse.cli.groups import HalfRange as HalfRange
-from fastfuse.cli.groups import Low as Low
 from fastfuse.cli.groups import NetworkFlags, QuantizerFlags
 from fastfuse.cli.groups import Samples as Samples
 from fastfuse.cli.groups import SnrDb as SnrDb

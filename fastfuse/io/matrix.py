@@ -32,7 +32,7 @@ def _lines(path: Path) -> list[Line]:
         for number, line in enumerate(read_text(path).split("\n"), 1)
         if re.search(r"\w", line) and not tidy(line).lstrip('"').startswith("#")
     ]
-    last = lines[-1][1].strip() if lines else ""
+    last = "\n".join(line.strip() for _, line in lines[-2:])
     delimiter = next((mark for mark in ";\t|," if mark in last), " ")
     if re.search(r"\d,\d+ +\d", last):  # decimal commas between spaces
         delimiter = " "
@@ -53,7 +53,7 @@ def _lines(path: Path) -> list[Line]:
 def _header(lines: list[Line]) -> list[str]:
     """Take the headings, and any title above them, off the lines."""
     header: list[str] = []
-    while lines and not any(map(is_number, lines[0][1])):
+    while lines and not any(is_number(c) or c.lower() == "nan" for c in lines[0][1]):
         header = lines.pop(0)[1]
     if len(lines) > 1 and not header:
         # pandas numbers the columns, and leaves the heading of its index empty.

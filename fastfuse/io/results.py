@@ -29,7 +29,7 @@ def result_rows(point: Row, request: Request, result: Performance) -> list[Row]:
         "threshold": result.threshold,
     }
     if request.randomize:
-        columns["tie"] = np.broadcast_to(result.tie, request.shape)
+        columns["tie"] = np.broadcast_to(np.ravel(result.tie), request.values.shape)
     for rate in ("pfa", "pd", "pmiss"):
         low, high = getattr(result, f"{rate}_interval") or (None, None)
         columns |= {rate: getattr(result, rate), f"{rate}_low": low, f"{rate}_high": high}

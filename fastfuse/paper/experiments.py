@@ -75,8 +75,10 @@ class Experiments:
             for model, quantizer in quantizers.items():
                 heard = isinstance(quantizer, ff.AdditiveNoise) or np.any(quantizer.bits)
                 if heard:
+                    run = self.trials, self.seed, self.threads
+                    discrete = isinstance(quantizer, ff.UniformQuantizer)
                     results[model] = ff.simulate(
-                        net, rule, quantizer, pfa, self.trials, self.seed, self.threads
+                        net, rule, quantizer, pfa, *run, randomize=discrete
                     )
         for model, result in results.items():
             for asked, reached, pd in np.broadcast(pfa, result.pfa, result.pd):
@@ -95,9 +97,13 @@ class Experiments:
         return Figure(title, self._assumed(f"power {POWER:g} a sensor"), x, "rule", rows)
 
     def _assumed(self, more: str, exact: bool = False) -> str:
+        simulated = (
+            f"from {self.trials:,.0f} trials.\nWith a real quantizer the test is randomised, so "
+            "that it meets the Pfa exactly"
+        )
         return (
             f"Assumed: SNRs log-uniform over 10 dB, Rayleigh gains (seed {self.seed}), {more}. "
-            f"True values are {'exact' if exact else f'from {self.trials:,.0f} trials'}."
+            f"True values are {'exact' if exact else simulated}."
         )
 
     def curves(self) -> Iterator[Figure]:

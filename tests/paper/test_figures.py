@@ -39,7 +39,15 @@ def test_more_samples_make_up_for_fewer_bits_only_if_the_range_follows(folder):
         assert table[model, 0.5, 150] > table[model, 32, 10]
     assert table["formula", 32, 150] - table["formula", 0.5, 150] < 0.01
     assert table["fitted", 32, 150] - table["fitted", 0.5, 150] > 0.3
-    assert table["real", :, 150].max() == 0
+    assert table["real", :, 150].to_numpy() == pytest.approx(0.1, abs=0.005)  # a guess
+
+
+@pytest.mark.parametrize("number", range(1, 6))
+def test_a_real_quantizer_meets_the_pfa_by_a_randomised_test(folder, number):
+    table = pd.read_csv(folder / f"figure{number}.csv").query("model in ('real', 'fitted')")
+    assert table["pfa"].to_numpy() == pytest.approx(table["requested_pfa"].to_numpy(), rel=0.02)
+    assert (table["pd"] > table["pfa"] - 0.01).all()
+    assert "randomised" in (folder / f"figure{number}.svg").read_text()
 
 
 @pytest.mark.filterwarnings("ignore:the quantizer saturates")

@@ -91,6 +91,11 @@ def test_the_scenario_may_hold_the_grid(cli, tmp_path):
         ({"bits": 1, "power": 1}, "bits or power"),
         ({"samples": [5, 2.5]}, "at samples=2.5.*whole"),
         ({"power": [0, 1]}, "at power=0.*censored"),
+        ({"k": [1, 7]}, "at k=7.*6 sensors"),
+        ({"k": 1, "rule": "lrt"}, "leave rule out"),
+        ({"k": 1, "quantizer": QUANTIZER}, "takes no quantizer"),
+        ({"fading": (ff.Rayleigh(), ff.Rice(1))}, "a tuple is a product"),
+        ({"noise": [0.1]}, "noise must be an UncertainNoise"),
         ({"samples": []}, "non-empty"),
         ({"rule": ["linear", "linaer"]}, "did you mean"),
         ({"samples": range(1, 1000), "sensors": range(1, 1000)}, "at most 100,000 points"),
@@ -116,3 +121,40 @@ def test_a_sweep_holds_only_the_networks_that_it_is_working_on():
     assert table["samples"].tolist() == list(range(1, points + 1))
     each = sum(getattr(value, "nbytes", 0) for value in vars(net).values())
     assert peak < points * each / 2
+
+
+def test_each_row_is_the_analysis_of_its_models():
+    fadings = {"none": None, "rice:2+shadowing:3": (ff.Rice(2), ff.Shadowing(3))}
+    noises = [ff.UncertainNoise(db) for db in (0.5, 1)]
+    axes = {"fading": [*fadings.values()], "noise": noises, "bit_error": 0.001, "loss": [0, 0.2]}
+    table = ff.sweep(NET, k=[1, 3], signal="gaussian", method="exact", **axes)
+    assert len(table) == 16
+    for row in table:
+        net = NET.replace(
+            signal="gaussian",
+            fading=fadings[row["fading"]],
+            noise=ff.UncertainNoise(row["uncertain_db"]),
+            bit_error=0.001,
+            loss=row["loss"],
+        )
+        assert row["pd"] == pytest.approx(ff.analyze(net, ff.Vote(row["k"])).pd)
+
+
+def test_ensembles_are_told_apart(tmp_path):
+    fading = [ff.Ensemble(np.full((2, 6), gain)) for gain in (1, 2)]
+    table = ff.sweep(NET, "or", fading=fading, method="exact", checkpoint=tmp_path / "run")
+    assert table["pd"][1] == pytest.approx(ff.analyze(NET.replace(snr=2 * NET.snr), "or").pd)
+    table.plot(tmp_path / "t.svg")
+
+
+def test_the_assumed_network_follows_only_the_size():
+    believed, edge = ff.Network(0.2, 0.5, sensors=6), ff.ThresholdQuantizer([1])
+    axes = {"samples": 5, "sensors": 2, "snr_db": 3, "loss": 0.1, "bits": 2}
+    (row,) = ff.sweep(NET, "lrt", edge, assumed=believed, randomize=True, method="exact", **axes)
+    net = ff.Network(NET.noise_var[:2], NET.snr[:2] / NET.snr[:2].mean() * 10**0.3, 5, loss=0.1)
+    believed = ff.Network(0.2, 0.5, 5, sensors=2)
+    quantizer = ff.ThresholdQuantizer.fitted(believed, 2)
+    expected = ff.analyze(net, "lrt", quantizer, assumed=believed, randomize=True)
+    assert [row["pd"], row["pfa"], row["tie"]] == pytest.approx(
+        [expected.pd, expected.pfa, expected.tie]
+    )
