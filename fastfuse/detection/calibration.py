@@ -83,8 +83,12 @@ class NoiseLaw:
         return net, degrees if np.ptp(degrees) else float(degrees[0])
 
 
-def _warn_of_tail(pooled: Floats, level: float, pfa: float, samples: int) -> None:
-    if serial_correlation(pooled) > _LASTING or level > _LOUD * np.median(pooled):
+def _warn_of_tail(
+    pooled: Floats, level: float, pfa: float, samples: int, white: float | None
+) -> None:
+    # The energy of a few samples has a median far under its tail, with no signal at all.
+    loud = (white or np.inf) >= 8 and min(level, pooled.max()) > _LOUD * np.median(pooled)
+    if loud or serial_correlation(pooled) > _LASTING:
         checks.warn(
             "the noise does not fit a gamma law: parts of the quiet span are louder than the rest, "
             f"and raise the threshold to {level / np.median(pooled):.3g} times its median. Look "
@@ -120,7 +124,7 @@ def measure(energies: Floats, pfa: float, samples: int, white: float | None) -> 
     colour = 0.5 if white is None else max(1 - 2 / (variance * sensors * white), 0)
     level, measured = tail.level(pooled, pfa, skew * (variance / apart) ** 0.5, colour)
     if measured:
-        _warn_of_tail(pooled, level, pfa, samples)
+        _warn_of_tail(pooled, level, pfa, samples, white)
     # Dividing by a measured mean raises an energy on average, and pooling does not dilute that.
     level *= 1 + (1 - 1 / sensors) * variances.mean() / windows
     return NoiseLaw(means, variances, pfa, level, measured)

@@ -9,22 +9,27 @@ from fastfuse.model.checks import Floats
 SHORTEST_DROPOUT = 32  # samples
 
 _CLUSTER = 0.2  # the least share of the quieter blocks that a DC offset must hold
+_ONLY_CLUSTER = 0.9
 _CANDIDATES = 32
 _LARGEST_COUNT = 2.0**40
 
 
-def _quieter(blocks: Floats) -> Floats:
-    """Of blocks[block, component, sample], those that vary little, but do vary."""
+def _varying(blocks: Floats) -> Floats:
+    """Of blocks[block, component, sample], those that are finite, and that vary if any do."""
     blocks = blocks[np.isfinite(blocks).all(axis=(1, 2))]
-    spreads = blocks.var(axis=2).sum(axis=1)
     varying = (blocks != blocks[..., :1]).any(axis=(1, 2))
-    if not varying.any():
+    return np.asarray(blocks[varying]) if varying.any() else blocks
+
+
+def _quieter(blocks: Floats) -> Floats:
+    if not len(blocks):
         return blocks
-    return np.asarray(blocks[varying & (spreads <= 2 * np.quantile(spreads[varying], 0.15))])
+    spreads = blocks.var(axis=2).sum(axis=1)
+    return np.asarray(blocks[~(spreads > 2 * np.quantile(spreads, 0.15))])
 
 
-def _offset(means: Floats, nominal: float) -> Floats:
-    """The middle of the cluster of means[block, component] that is nearest to `nominal`.
+def _cluster(means: Floats, nominal: float) -> tuple[Floats, float]:
+    """The middle and the share of the cluster of means[block, component] nearest to `nominal`.
 
     A carrier at the centre frequency varies no more than noise, and makes a second cluster.
     """
@@ -37,8 +42,30 @@ def _offset(means: Floats, nominal: float) -> Floats:
     reach = radii.min() * (16 if means.shape[1] == 1 else 7)
     for _ in range(3):
         distance = np.linalg.norm(means - middle, axis=1)
-        middle = means[distance <= max(reach, distance.min())].mean(axis=0)
-    return middle
+        middle = means[inside := distance <= max(reach, distance.min())].mean(axis=0)
+    return middle, float(inside.mean())
+
+
+def _offset(blocks: Floats, quiet: Floats, nominal: float) -> Floats:
+    """The DC offset, from all blocks and from the quieter ones."""
+    middle, share = _cluster(quiet.mean(axis=2), nominal)
+    if share > _ONLY_CLUSTER or quiet.shape[2] < 2:
+        return middle
+    # A cluster as sharp as white noise allows is a level that the samples rest at.
+    white = np.diff(quiet).var(axis=2).sum(axis=1).mean() / 2
+    distances = np.linalg.norm(quiet.mean(axis=2) - middle, axis=1)
+    bends = quiet.var(axis=2).sum(axis=1).mean() > 2 * white
+    if not bends and np.mean(distances <= 3 * np.sqrt(white / quiet.shape[2])) > _CLUSTER:
+        return middle
+    # Hum makes clusters too, at its crests. But it swings evenly, and either bends within
+    # a block or passes slowly through the middle, where keying jumps.
+    means = blocks.mean(axis=2)
+    centre: Floats = means.mean(axis=0)
+    lopsided = np.linalg.norm(np.median(means, axis=0) - centre)
+    swing = np.linalg.norm(means.std(axis=0))
+    central = np.linalg.norm(means - centre, axis=1) < swing / 2
+    glides = np.mean(central & (blocks.var(axis=2).sum(axis=1) < swing**2 / 2)) > 0.1
+    return centre if (bends or glides) and lopsided < swing / 3 else middle
 
 
 class Channel:
@@ -47,21 +74,24 @@ class Channel:
     Attributes:
         scale: What raw values are divided by: half an integer type's range, or 1.
         zero: What is first subtracted from each component.
+        grain: The energy of half a count, below which whole numbers tell nothing.
     """
 
     def __init__(self, blocks: Array, keep_dc: bool) -> None:
         dtype, components = blocks.dtype, blocks.shape[2]
         with np.errstate(all="ignore"):
-            quiet = _quieter(np.ascontiguousarray(blocks.swapaxes(1, 2), float))
+            values = _varying(np.ascontiguousarray(blocks.swapaxes(1, 2), float))
+            quiet = _quieter(values)
         # No converter has 64 bits, so such numbers are counts unless they fill the range.
         counts = dtype.itemsize == 8 and np.abs(quiet).max(initial=0) < _LARGEST_COUNT
         self.scale = 1.0 if dtype.kind == "f" or counts else 2.0 ** (8 * dtype.itemsize - 1)
+        self.grain = 0.0 if dtype.kind == "f" else components / (2 * self.scale) ** 2
         offset_binary = dtype.kind == "u" and not counts
         nominal = self.scale - 0.5 if offset_binary else 0.0
         self.zero = np.full(components, nominal)
         if len(quiet) and not keep_dc:
             with np.errstate(over="ignore"):
-                self.zero = _offset(quiet.mean(axis=2), nominal)
+                self.zero = _offset(values, quiet, nominal)
 
         fills = [0, int(self.scale) - 1, int(self.scale)] if offset_binary else [0]
         self._fills = np.array([[fill] * components for fill in fills], dtype).view(np.uint8)

@@ -11,7 +11,7 @@ from fastfuse.detection.quiet import pooled, quiet_windows
 from fastfuse.detection.sensors import Sensors
 from fastfuse.detection.tracking import Tracker, usual_range, with_tracking_error
 from fastfuse.model import checks
-from fastfuse.model.checks import Bools, Floats, InputError
+from fastfuse.model.checks import Bools, Floats, InputError, Ints
 
 # The most energies to calibrate on, in a quiet span and without one, and the most bytes to read.
 _SPAN_ENERGIES, _GUESS_ENERGIES, _GUESS_BYTES = 1 << 21, 1 << 15, 1 << 23
@@ -38,23 +38,23 @@ def known(sensors: Sensors, powers: Floats, pfa: float, memory: float | None) ->
     return Noise(NoiseLaw(means, variances, pfa, level), usual, tracker)
 
 
-def _sample(sensors: Sensors, span: range) -> Floats:
+def _sample(sensors: Sensors, span: range) -> tuple[Floats, Ints]:
     most = min(_GUESS_ENERGIES // sensors.count, _GUESS_BYTES // (sensors.frame * sensors.samples))
-    return sensors.sampled(span, max(most, _LEAST_SAMPLED))[0]
+    return sensors.sampled(span, max(most, _LEAST_SAMPLED))
 
 
-def _quiet(energies: Floats, white: float) -> Bools:
+def _quiet(energies: Floats, sensors: Sensors) -> Bools:
     if len(energies) < MIN_WINDOWS:
         return np.ones(len(energies), bool)
-    return quiet_windows(pooled(energies), white * energies.shape[1])[0]
+    return quiet_windows(pooled(energies + sensors.grains), sensors.white * sensors.count)[0]
 
 
 def _search(sensors: Sensors, keep_dc: bool) -> tuple[Floats, Bools]:
     """Energies from all over the recording, and which are quiet."""
     while True:
         sensors.survey(range(sensors.length), keep_dc)
-        energies = _sample(sensors, range(sensors.length))
-        quiet = _quiet(energies, sensors.white)
+        energies, counts = _sample(sensors, range(sensors.length))
+        quiet = _quiet(energies, sensors)
         if quiet.sum() >= MIN_WINDOWS:
             return energies, quiet
         if not sensors.read_ahead(None):
@@ -62,7 +62,11 @@ def _search(sensors: Sensors, keep_dc: bool) -> tuple[Floats, Bools]:
     windows = sensors.length // sensors.samples
     cause = "Lower samples"
     if len(energies) < MIN_WINDOWS <= windows:
-        cause = "There is no noise to calibrate on: the rest hold zeros or NaN. Check the format"
+        sensor = int(np.argmax(counts.sum(axis=1)))
+        cause = (
+            f"Sensor {sensor}, in {sensors.name(sensor)}, has no noise to calibrate on, but zeros "
+            "or NaN. Check the format, leave it out"
+        )
     raise InputError(
         f"calibration needs at least {MIN_WINDOWS} quiet windows, and found {quiet.sum()} among "
         f"{windows:,}. {cause}, or give --noise-var"
@@ -90,7 +94,12 @@ def _shape(noise: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _tracked(
-    energies: Floats, quiet: Bools, lead: Floats | None, white: float, memory: float, share: float
+    energies: Floats,
+    quiet: Bools,
+    lead: Floats | None,
+    sensors: Sensors,
+    memory: float,
+    share: float,
 ) -> tuple[Floats, Tracker, Floats]:
     """The noise as a tracker leaves it, that tracker at the recording's start, and its range.
 
@@ -109,7 +118,7 @@ def _tracked(
         back.follow(energies[anchor[0] :: -1].T.copy())
         ahead.gains[:] = back.gains
         steady = ahead.follow(energies.T.copy()).T
-        kept = _quiet(steady, white) if lead is None else quiet
+        kept = _quiet(steady, sensors) if lead is None else quiet
         noise = steady[kept if kept.sum() >= MIN_WINDOWS else quiet]
     if lead is not None:
         back.follow(lead[::-1].T.copy())
@@ -129,7 +138,7 @@ def _warn_of_carrier(sensors: Sensors, law: NoiseLaw, windows: int) -> None:
             f"{sensors.name(sensor)} holds a steady carrier, a DC offset or a signal that never "
             f"stops: its quietest windows vary too little for noise ({excess * sensors.white:.3g} "
             f"degrees of freedom, where noise has at most {sensors.white:.4g}). Only what rises "
-            "above it is found; --band can leave a carrier out"
+            "above it is found; --band can leave a carrier out, and --noise-var sets the noise"
         )
 
 
@@ -145,9 +154,9 @@ def measured(
     energies, quiet = _read_span(sensors, span, keep_dc) if span else _search(sensors, keep_dc)
     noise, tracker, usual = energies if span else energies[quiet], None, None
     if memory and len(noise) >= MIN_WINDOWS and noise.any(axis=0).all():
-        lead = _sample(sensors, range(span.start)) if span else None
+        lead = _sample(sensors, range(span.start))[0] if span else None
         share = len(energies) * sensors.samples / len(span or range(sensors.length))
-        noise, tracker, usual = _tracked(energies, quiet, lead, sensors.white, memory, share)
+        noise, tracker, usual = _tracked(energies, quiet, lead, sensors, memory, share)
     law = measure(noise, pfa, sensors.samples, sensors.white)
     if formats_fit:
         _warn_of_carrier(sensors, law, len(noise))

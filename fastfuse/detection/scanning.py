@@ -97,6 +97,8 @@ class Scan:
                 sensor = int(np.argmax(counts[:, kind] > 0))
                 sample = (chunk.first + int(np.argmax(blank[sensor]))) * sensors.samples
                 gaps[_GAPS[kind]] = f"{sensors.name(sensor)} near sample {sample:,}"
+        if sensors.count == 1 and untracked is None:  # in place, which halves the memory's work
+            statistic = energies[0]
         self._detector.fuse(energies.T, out=statistic, threads=1)
         if self._trace:
             with np.errstate(invalid="ignore"):

@@ -155,6 +155,11 @@ class Sensors:
             counts.append(channel.blank(raw, row, None if usual is None else tuple(usual[index])))
         return np.array(counts)
 
+    @property
+    def grains(self) -> Floats:
+        """Each sensor's `Channel.grain`."""
+        return np.array([channel.grain for channel in self._channels])
+
     def name(self, sensor: int) -> str:
         """The recording that holds a sensor."""
         return [about.name for about in self.abouts for _ in range(about.channels)][sensor]

@@ -55,6 +55,24 @@ def test_the_dc_offset_is_found_under_keying(turn, real):
     assert above(found)[on].mean() > 0.97  # a real carrier passes through zero
 
 
+@pytest.mark.parametrize("rate", [16_000, 22_050, 44_100])
+def test_hum_is_neither_a_dc_offset_nor_a_burst(rate):
+    x = noise(np.random.default_rng(23), 600 * N, real=True)
+    x[200 * N : 220 * N] *= 30
+    x += 5 + 10 * np.sin(2 * np.pi * 50 / rate * np.arange(x.size))
+    found = ff.detect(x)
+    assert found.detector.network.noise_var == pytest.approx(51, rel=0.05)
+    assert above(found)[200:220].all()
+    assert found.windows_above <= 23
+
+
+@pytest.mark.parametrize("samples", [1, 2])
+def test_a_few_whole_numbers_may_well_be_zero(samples):
+    x = np.random.default_rng(24).normal(0, 2, 50_000).round().astype("i1")
+    found = ff.detect(x, samples)
+    assert found.windows_above < 3e-3 * found.windows
+
+
 def test_a_long_burst_too_weak_for_one_window_is_kept_out_of_the_noise():
     rng = np.random.default_rng(3)
     x = noise(rng, 2000 * N) + 0.2**0.5 * tone(2000 * N) * keying(rng, 2000, 0.2, 200).repeat(N)

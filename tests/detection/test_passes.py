@@ -52,6 +52,12 @@ def test_dropouts_are_the_runs_of_32_zeros(samples, seed):
     np.testing.assert_array_equal(np.isnan(energies), expected)
 
 
+@pytest.mark.parametrize("period", [160, 320, 960, 3840])
+def test_the_crest_of_a_hum_is_no_dc_offset(period):
+    x = np.random.default_rng(1).normal(5 + 10 * np.sin(2 * np.pi / period * np.arange(1 << 16)))
+    assert Channel(x.reshape(-1, 256, 1), False).zero == pytest.approx(5, abs=0.3)
+
+
 @pytest.mark.parametrize(("memory", "block"), [(8, 1), (40, 5), (200, 16), (1000, 64)])
 def test_the_tracker_is_an_exponential_average_of_quiet_windows(memory, block):
     rng = np.random.default_rng(memory)
