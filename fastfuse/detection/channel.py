@@ -12,11 +12,12 @@ _CLUSTER = 0.2  # the least share of the quieter blocks that a DC offset must ho
 _ONLY_CLUSTER = 0.9
 _CANDIDATES = 32
 _LARGEST_COUNT = 2.0**40
+_LARGEST_FLOAT = 1e100  # whose square does not overflow
 
 
 def _varying(blocks: Floats) -> Floats:
     """Of blocks[block, component, sample], those that are finite, and that vary if any do."""
-    blocks = blocks[np.isfinite(blocks).all(axis=(1, 2))]
+    blocks = blocks[(np.abs(blocks) < _LARGEST_FLOAT).all(axis=(1, 2))]
     varying = (blocks != blocks[..., :1]).any(axis=(1, 2))
     return np.asarray(blocks[varying]) if varying.any() else blocks
 
@@ -25,7 +26,7 @@ def _quieter(blocks: Floats) -> Floats:
     if not len(blocks):
         return blocks
     spreads = blocks.var(axis=2).sum(axis=1)
-    return np.asarray(blocks[~(spreads > 2 * np.quantile(spreads, 0.15))])
+    return np.asarray(blocks[spreads <= 2 * np.quantile(spreads, 0.15)])
 
 
 def _cluster(means: Floats, nominal: float) -> tuple[Floats, float]:
