@@ -14,6 +14,8 @@ from fastfuse.model.checks import InputError, show
 from fastfuse.model.fading import MAX_GAINS
 
 Line = tuple[int, list[str]]  # a row's number, and its cells
+# A spreadsheet's errors, such as #DIV/0!, start like a comment.
+_COMMENT = re.compile(r'"?#(?!N/A|NV\b|[A-Z/0]+[!?])')
 
 
 def _npy(path: Path) -> Any:
@@ -30,7 +32,7 @@ def _lines(path: Path) -> list[Line]:
     lines = [
         (number, tidy(line) if line.count("\t") == 0 else line)
         for number, line in enumerate(read_text(path).split("\n"), 1)
-        if re.search(r"\w", line) and not tidy(line).lstrip('"').startswith("#")
+        if re.search(r"\w", line) and not _COMMENT.match(tidy(line))
     ]
     last = "\n".join(line.strip() for _, line in lines[-2:])
     delimiter = next((mark for mark in ";\t|," if mark in last), " ")
@@ -53,7 +55,7 @@ def _lines(path: Path) -> list[Line]:
 def _header(lines: list[Line]) -> list[str]:
     """Take the headings, and any title above them, off the lines."""
     header: list[str] = []
-    while lines and not any(is_number(c) or c.lower() == "nan" for c in lines[0][1]):
+    while lines and not any(is_number(c) or re.match("(?i)nan$|#", c) for c in lines[0][1]):
         header = lines.pop(0)[1]
     if len(lines) > 1 and not header:
         # pandas numbers the columns, and leaves the heading of its index empty.

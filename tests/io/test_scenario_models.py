@@ -128,6 +128,7 @@ def test_an_ensemble_as_programs_save_it(load, tmp_path, name):
         ("g.csv", "1,2\n3", "row 2: 1 cells, after rows of 2"),
         ("g.csv", "1,2\n3,much", "row 2, column 2: 'much' is not a number"),
         ("g.csv", "nan,nan\n3,4", "row 1, column 1: 'nan' is not a number"),
+        ("g.csv", "1,2\n#DIV/0!,4", "row 2, column 1: '#DIV/0!' is not a number"),
         ("g.csv", "a,b", "no rows of numbers"),
         ("g.csv", "1,2,3", "must be for each of the 2 sensors"),
         ("g.npy", "1,2", "cannot read"),
