@@ -72,9 +72,9 @@ def test_noisy_link(race):
 def test_lrt_beside_linear(race):
     """At most 1.6 times the cost."""
     lrt, linear = (
-        partial(ff.simulate, NET, r, trials=2e6, rng=1, threads=1) for r in ("lrt", "linear")
+        partial(ff.simulate, NET, r, trials=5e6, rng=1, threads=1) for r in ("lrt", "linear")
     )
-    race((lrt, 2e6), {"linear": (linear, 2e6)}, 1 / 1.6)
+    race((lrt, 5e6), {"linear": (linear, 5e6)}, 1 / 1.6, rounds=5)
 
 
 @pytest.mark.parametrize("backend", ["cython", "numba"])

@@ -59,20 +59,38 @@ INLINE void add_pieces(const double *knots, size_t stride, size_t length, int ve
     }
 }
 
-/* The least and the greatest value. */
-INLINE void find_ends(const double *values, size_t count, double ends[2])
+INLINE unsigned lanes_above(vf64 x, double level)
 {
+#if FF_BYTES == 64
+    return _mm512_cmp_pd_mask(splat(level), x, _CMP_LT_OQ);
+#else
+    return (unsigned)_mm256_movemask_pd((__m256d)(x > level));
+#endif
+}
+
+/* The first knot of the pieces that the values fall in, and their number. It walks by branches,
+ * which the processor predicts, since every chunk of a sensor has nearly the same ends. */
+INLINE size_t narrow(const double *knots, size_t *length, const double *values, size_t count)
+{
+    enum { ALL = (1 << LANES64) - 1, LEAP = 16 };
     const vf64 *v = (const vf64 *)values;
     vf64 low = v[0], high = low;
     for (size_t i = 0; i < count / LANES64; i += 4) {
         low = at_most(low, at_most(at_most(v[i], v[i + 1]), at_most(v[i + 2], v[i + 3])));
         high = at_least(high, at_least(at_least(v[i], v[i + 1]), at_least(v[i + 2], v[i + 3])));
     }
-    ends[0] = low[0], ends[1] = high[0];
-    UNROLL(8) for (int lane = 1; lane < LANES64; lane++) {
-        ends[0] = low[lane] < ends[0] ? low[lane] : ends[0];
-        ends[1] = high[lane] > ends[1] ? high[lane] : ends[1];
-    }
+    size_t first = 0;
+    while (first + LEAP < *length && lanes_above(low, knots[first + LEAP]) == ALL)
+        first += LEAP;
+    while (first + 1 < *length && lanes_above(low, knots[first + 1]) == ALL)
+        first++;
+    size_t end = first + 1;
+    while (end + LEAP < *length && lanes_above(high, knots[end + LEAP]))
+        end += LEAP;
+    while (end < *length && lanes_above(high, knots[end]))
+        end++;
+    *length = end - first;
+    return first;
 }
 
 #endif
@@ -83,11 +101,7 @@ static void add_curve(const ff_curves *curves, size_t curve, const double *repor
     size_t index[CHUNK] ALIGNED, first = (size_t)curves->start[curve];
     size_t length = (size_t)curves->start[curve + 1] - first;
 #if FF_BYTES > 16
-    double ends[2];
-    find_ends(reports, count, ends);
-    find_knots(curves->columns + first, length, ends, 2, index);
-    first += index[0];
-    length = index[1] > index[0] ? index[1] - index[0] + 1 : 1;
+    first += narrow(curves->columns + first, &length, reports, count);
     if (length <= 4 * LANES64) {
         WITH_3(DOUBLINGS, (length > LANES64) + (length > 2 * LANES64),
             add_pieces(curves->columns + first, curves->stride, length, 1 << DOUBLINGS, reports,

@@ -236,6 +236,24 @@ class Tabled(EnergyLaw):
     def log_tails(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> tuple[Floats, Floats]:
         return self.inner.log_tails(sensor, energy, gain)
 
+    def log_among_many(self, sensor: Ints, low: Floats, width: Floats) -> Floats:
+        sensor, low, width = np.broadcast_arrays(sensor, np.atleast_1d(low), width)
+        table, index, ends = self._table
+        kind, least = index[sensor.ravel()], np.exp(ends[0])[index[sensor.ravel()]]
+        start = np.maximum(low.ravel(), least)
+        length = np.maximum(width.ravel() - (start - low.ravel()), 0)
+        u = np.log(start)
+        reach = np.maximum(np.minimum(np.log1p(length / start), ends[1, kind] - u), 0)
+        distinct, back = np.unique(sensor.ravel(), return_inverse=True)
+        bulk = np.array([*self.support(distinct, 1e-4), self.middle(distinct)])[:, back]
+        knots = np.column_stack([0 * u, reach, *(np.log(np.maximum(bulk, 1e-300)) - u)])
+        logs = log_integral(
+            lambda i, t: table(kind[i], u[i] + t) + u[i] + t, np.clip(knots, 0, reach[:, None])
+        ).reshape(low.shape)
+        if (rare := logs < math.log(1e10 * _TABLED)).any():  # what the table leaves out matters
+            logs[rare] = self.log_between(sensor[rare], low[rare], width[rare])
+        return logs
+
     def support(self, sensor: Ints, tail: float, gain: Any = 1.0) -> tuple[Floats, Floats]:
         return self.inner.support(sensor, max(tail, _TABLED), gain)
 

@@ -4,6 +4,7 @@ What is sent has a **place**: its code, or for a continuous report its height ab
 so that reports near that one stay apart.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from fastfuse.laws.ragged import starts
 from fastfuse.laws.signals import EnergyLaw
 from fastfuse.model.checks import Floats, Ints, warn
 from fastfuse.model.quantizers import Reporting
+
+_MANY_CELLS = 128  # so many cost less as integrals of a tabled density than from their tails
 
 
 class Quantizing:
@@ -30,6 +33,9 @@ class Quantizing:
     def __init__(self, reporting: Reporting) -> None:
         self.reporting, self.step, self.top = reporting, reporting.step, reporting.top
         self.traits: list[Any] = [reporting.low, reporting.step, reporting.top]
+
+    def _cells(self, energy: EnergyLaw) -> Callable[[Ints, Floats, Floats], Floats]:
+        return energy.log_among_many if self.top.max() >= _MANY_CELLS else energy.log_between
 
     def log_law(self, energy: EnergyLaw, sensor: Ints, place: Floats) -> Floats:
         """ln of the probability of a code, or of the density of a continuous report."""
@@ -68,7 +74,7 @@ class Dithered(Quantizing):
     def log_law(self, energy: EnergyLaw, sensor: Ints, place: Floats) -> Floats:
         step = self.step[sensor]
         low, width = np.maximum(place - step, 0), np.minimum(place, step)
-        return np.asarray(energy.log_between(sensor, low, width) - np.log(step))
+        return np.asarray(energy.log_among_many(sensor, low, width) - np.log(step))
 
     def reach(self, sensor: Ints, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         return low, high + self.step[sensor]
@@ -90,7 +96,7 @@ class UniformCells(Quantizing):
         low = self.reporting.low[sensor] + place * step
         width = np.where(place == 0, low + step, step)
         width = np.where(place == self.top[sensor], np.inf, width)
-        return energy.log_between(sensor, np.where(place == 0, 0, low), width)
+        return self._cells(energy)(sensor, np.where(place == 0, 0, low), width)
 
     def place(self, sensor: Ints, energy: Floats) -> Floats:
         cell = np.floor((energy - self.reporting.low[sensor]) / self.step[sensor])
@@ -158,7 +164,7 @@ class ListedCells(Quantizing):
         index = self.first[sensor] + np.asarray(place, np.int64)
         high = np.where(place == self.top[sensor], np.inf, self.lows.take(index + 1, mode="clip"))
         low = np.maximum(self.lows[index], 0)
-        return energy.log_between(sensor, low, np.maximum(high - low, 0))
+        return self._cells(energy)(sensor, low, np.maximum(high - low, 0))
 
     def place(self, sensor: Ints, energy: Floats) -> Floats:
         sensor, energy = np.broadcast_arrays(sensor, energy)

@@ -82,6 +82,10 @@ class EnergyLaw:
             )
         return result
 
+    def log_among_many(self, sensor: Ints, low: Floats, width: Floats) -> Floats:
+        """`log_between`, where so many cells will be asked for that a table may pay."""
+        return self.log_between(sensor, low, width)
+
     def passed_at(self, sensor: Ints, chance: Floats) -> Floats:
         """The energy that T exceeds with each probability."""
         sensor, chance = np.broadcast_arrays(sensor, chance)

@@ -77,25 +77,29 @@ class Job:
         reports, assumed = self.statistic(), self._assumed_null()
         return CustomPlan.of(compile_rule(rule), reports, self.request, waveform, assumed)
 
+    def _votes(self) -> tuple[Voting, Floats]:
+        voting, asked = Voting(self.net, self.rule, self.quantizer, self.assumed), self.request
+        return voting, voting.levels(asked.values) if asked.by_pfa else asked.values
+
+    def check_reach(self) -> None:
+        """Refuse a Pfa that a vote's links put out of its reach."""
+        believed = self.assumed or self.net
+        if is_vote(self.rule) and (believed.bit_error.any() or believed.loss.any()):
+            self._votes()
+
     def plan(self) -> AnyPlan:
         """How to simulate it."""
         if callable(self.rule):
             return self._custom_plan(self.rule)
-        request, weighted, waveform = (
-            self.request,
-            self.method == "importance",
-            self.method == "waveform",
-        )
+        weighted, waveform = self.method == "importance", self.method == "waveform"
         if is_vote(self.rule):
-            voting = Voting(self.net, self.rule, self.quantizer, self.assumed)
-            levels = voting.levels(request.values) if request.by_pfa else request.values
             if weighted:
-                return ImportancePlan.of_votes(voting, levels)
-            return vote_plan(voting, levels, waveform)
+                return ImportancePlan.of_votes(*self._votes())
+            return vote_plan(*self._votes(), waveform)
         statistic, assumed = self.statistic(), self._assumed_null()
         if weighted and (assumed or statistic).active.size:
-            return ImportancePlan.of(statistic, request, assumed)
-        return Plan.of(statistic, request, waveform, assumed)
+            return ImportancePlan.of(statistic, self.request, assumed)
+        return Plan.of(statistic, self.request, waveform, assumed)
 
     @property
     def answers_every_pfa(self) -> bool:

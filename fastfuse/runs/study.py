@@ -163,6 +163,8 @@ class Study:
         if self.method != "gaussian" and not self._saturated:
             place = f", first at {place_of(job.point)}" if len(job.point) > 1 else ""
             self._saturated = statistic.warn_if_saturated(place)
+        if trials is not None:
+            job.check_reach()
         if trials is None or not job.answers_every_pfa:
             return False
         warn_if_few_trials(job.request, trials)

@@ -13,9 +13,9 @@ from fastfuse.model.checks import Floats, Ints
 _DEGREE = 5
 # A curve's error, relative to how far the term moves over the sensor's range of reports.
 _TOLERANCE = 1e-9
-# A mixture's range may be millions of times its bulk. Its error is relative to 1 plus how far the
-# term moves over a stretch, and each stretch ends at so many times the report at which it starts.
-_MIXED_TOLERANCE, _STRETCH = 1e-8, 4.0
+# A mixture's range may be millions of times its bulk. Its error is that of its tables, plus the
+# share over a stretch that ends so many times as far from the mean noise energy as it starts.
+_MIXED_NOISE, _STRETCH = 1e-8, 4.0
 _EXACT_CELLS = 64  # a quantizer with so few cells in reach gets a constant piece for each
 _BATCH = 256  # sensors at a time, to bound memory
 
@@ -75,9 +75,12 @@ def _smooth(statistic: Statistic, sensors: Ints, owner: Ints, low: Floats, high:
 
     if all(law.energy.chi_square() for law in statistic.laws):
         return quintics(term, owner, np.clip(turns, low, high), lambda moves: _TOLERANCE * moves)
-    middle = statistic.laws[0].energy.middle(sensor)
-    stretches = np.log(np.max(high / middle, initial=1)) / np.log(_STRETCH)
-    turns += [middle * _STRETCH**k for k in range(-1, int(stretches) + 1)]
+    null = statistic.laws[0].energy
+    middle = null.middle(sensor)
+    deviation = middle * np.sqrt(2 / null.dof[sensor])
+    stretches = np.log(np.max(high / deviation, initial=1)) / np.log(_STRETCH)
+    distances = [deviation * _STRETCH**k for k in range(int(stretches) + 1)]
+    turns += [middle + side * distance for distance in distances for side in (-1, 1)]
     knots = np.sort(np.clip(turns, low, high), axis=0)
     wide = knots[1:] > knots[:-1]
     wide[0] |= knots[0] == knots[-1]
@@ -86,7 +89,7 @@ def _smooth(statistic: Statistic, sensors: Ints, owner: Ints, low: Floats, high:
         lambda index, report: term(whose[index], report),
         np.arange(whose.size),
         np.stack([knots[:-1][wide], knots[1:][wide]]),
-        lambda moves: _MIXED_TOLERANCE * (1 + moves),
+        lambda moves: _MIXED_NOISE + _TOLERANCE * moves,
     )
     return whose[stretch], rows
 

@@ -261,9 +261,11 @@ def test_all_paths_draw_the_same_bits(seed, waveform, monkeypatch):
     assert len(values) == 1
 
 
-@pytest.mark.parametrize("fading", [ff.Rayleigh(), (ff.Rayleigh(), ff.Shadowing(12))])
-def test_curves_follow_a_faded_likelihood_ratio(simd, fading):
-    net = ff.Network(1, 0.5, 6, fading=fading)
+@pytest.mark.parametrize(
+    ("fading", "samples"), [(ff.Rayleigh(), 10**6), ((ff.Rayleigh(), ff.Shadowing(12)), 6)]
+)
+def test_curves_follow_a_faded_likelihood_ratio(fading, samples):
+    net = ff.Network(1, 0.5, samples, fading=fading)
     ratio, energy = (Statistic(net, rule, None) for rule in ("lrt", "linear-equal"))
     expected = ratio.term.at(np.zeros(5000, int), draw(Law.of(energy, 1), 5000))
     np.testing.assert_allclose(draw(Law.of(ratio, 1), 5000), expected, 1e-6, 1e-6)
@@ -274,3 +276,12 @@ def test_importance_says_when_shared_fading_leaves_a_rate_unseen():
     with pytest.warns(UserWarning, match="tilts only H0.*exact method"):
         found = ff.simulate(net, "linear-equal", None, 1e-9, 1e4, 1, method="importance")
     assert stats.chi2.sf(found.threshold, 30) == pytest.approx(1e-9, rel=0.15)
+
+
+@pytest.mark.parametrize("samples", [1, 10, 10**5])
+def test_many_cells_at_once_have_the_law_of_each_alone(samples):
+    net = ff.Network(1 / samples, 1, samples, fading=ff.Rice(2))
+    law, sensor = Statistic(net, "linear", None).laws[1].energy, np.zeros(1, int)
+    low, width = np.linspace(-0.1, 60, 80), np.resize([0.9, np.inf, 1e-13, 30, 0], 80)
+    alone = law.log_between(sensor, low, width)
+    np.testing.assert_allclose(law.log_among_many(sensor, low, width), alone, 1e-8, 1e-8)
