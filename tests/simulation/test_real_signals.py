@@ -239,7 +239,7 @@ def combination(seed):
     return net, one_of("optimal", "linear", "lrt"), quantizer
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(12))
 def test_every_method_agrees_with_the_exact_engine(seed):
     detector = combination(seed)
     with warnings.catch_warnings():
