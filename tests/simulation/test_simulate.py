@@ -168,7 +168,7 @@ def test_warnings_say_what_to_change():
     with pytest.warns(ff.FastfuseWarning, match=r"raise trials to 1e\+08") as caught:
         ff.simulate(NET, pfa=1e-6, trials=1000)
     assert caught[0].filename == __file__
-    with pytest.warns(ff.FastfuseWarning, match="saturates .* Change half_range"):
+    with pytest.warns(ff.FastfuseWarning, match="saturates .*fitted.* half_range"):
         ff.simulate(NET, quantizer=ff.UniformQuantizer(3, 0.1), trials=1000)
 
 
