@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfuse.analysis.api import by_row, statistic_of
+from fastfuse.analysis.api import ROW_FLOOR, by_row, statistic_of
 from fastfuse.analysis.exact import DEFAULT_RTOL, warn_if_loose
 from fastfuse.io.progress import Progress, reporter
 from fastfuse.io.results import Row, result_rows
@@ -16,7 +16,7 @@ from fastfuse.model import checks
 from fastfuse.model.checks import InputError
 from fastfuse.model.fading import PathLoss, RowGain
 from fastfuse.model.network import Network, check_network, factors_of
-from fastfuse.model.performance import Request
+from fastfuse.model.performance import Performance, Request
 from fastfuse.model.quantizers import Quantizer
 from fastfuse.model.votes import Vote
 from fastfuse.runs.rows import detector_rows
@@ -48,6 +48,12 @@ def _points(factors: Sequence[RowGain]) -> list[Row]:
         own = list(zip(*(column.tolist() for column in columns.values()), strict=True))
         points = [p | dict(zip(names, cells, strict=True)) for p in points for cells in own]
     return points
+
+
+def _looseness(result: Performance) -> float:
+    """The greatest ratio of a rate's bounds, among those that a map resolves."""
+    low, high = np.array([result.pd_interval, result.pmiss_interval], float).swapaxes(0, 1)
+    return float(np.max((high > ROW_FLOOR) * high / np.maximum(low, 1e-300)))
 
 
 def coverage(
@@ -84,6 +90,7 @@ def coverage(
         raise InputError(f"a map may have at most {MAX_POINTS:,} points, counting each pfa")
     statistic_of(net, rule, quantizer, assumed).warn_if_saturated()
     rows: list[Row] = []
+    loosest: Performance | None = None
     with reporter(progress, len(points), "coverage") as advance:
         results = by_row(net, rule, quantizer, request, rtol, threads, assumed)
         for point, result in zip(points, results, strict=True):
@@ -92,8 +99,10 @@ def coverage(
                 shared = detector_rows(point, request, result, net, assumed)
             own = result_rows(point, request, result)
             rows += [first | row for first, row in zip(shared, own, strict=True)]
-            warn_if_loose(rtol, result)
+            loosest = max(loosest or result, result, key=_looseness)
             advance(1)
+    if loosest:
+        warn_if_loose(rtol, loosest, ROW_FLOOR)
     places: list[list[float]]
     places = next((f.positions.tolist() for f in factors if isinstance(f, PathLoss)), [])
     cells = tuple(tuple(row.values()) for row in rows)

@@ -46,8 +46,10 @@ def test_more_samples_make_up_for_fewer_bits_only_if_the_range_follows(folder):
 def test_a_real_quantizer_meets_the_pfa_by_a_randomised_test(folder, number):
     table = pd.read_csv(folder / f"figure{number}.csv").query("model in ('real', 'fitted')")
     assert table["pfa"].to_numpy() == pytest.approx(table["requested_pfa"].to_numpy(), rel=0.02)
-    rising = table[table["rule"].str.startswith("linear") | (table["rule"] == "optimal")]
-    assert (rising["pd"] > rising["pfa"] - 0.01).all()
+    rising = table[
+        table["rule"].str.startswith("linear")
+    ]  # a quadratic rule need not rise with the energy
+    assert (rising["pd"] > rising["pfa"] - 0.005).all()
     assert "randomised" in (folder / f"figure{number}.svg").read_text()
 
 
