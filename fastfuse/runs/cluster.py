@@ -3,8 +3,9 @@
 import logging
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
+from itertools import islice, takewhile
 from typing import Any
 
 from fastfuse.model.checks import InputError
@@ -13,6 +14,7 @@ from fastfuse.runs.job import AnyPlan
 from fastfuse.runs.workers import Call, Task, Workers
 
 _LOOK_SECONDS = 2.0
+_GATHER = 64  # results in one round trip
 # Text for `eval`, since a process without fastfuse could not unpickle a function of ours.
 _ASK_RELEASE = eval, f"__import__('importlib').import_module('{remote.__name__}').RELEASE"
 
@@ -74,7 +76,7 @@ class Dask(Workers):
         self._look()
         if not self._threads:
             # An adaptive cluster starts workers only when it has a task.
-            self._result(self.executor.submit(int, pure=False))
+            self._results(iter([self.executor.submit(int, pure=False)]))
             self._looked = 0
             self._look()
 
@@ -86,13 +88,16 @@ class Dask(Workers):
     def _submit(self, task: Task) -> Any:
         return self.executor.submit(task.function, *task.arguments, pure=False)
 
-    def _result(self, future: Any) -> Any:
+    def _results(self, futures: Iterator[Any]) -> list[Any]:
+        future = next(futures)
         while not future.done():
             try:
                 future.exception(timeout=_LOOK_SECONDS)
             except TimeoutError:
                 self._look()
-        return future.result()
+        # A round trip for each would cap the tasks a second, however idle the scheduler is.
+        ready = takewhile(lambda other: other.status == "finished", islice(futures, _GATHER - 1))
+        return list(self.executor.gather([future, *ready]))
 
     def _cancel(self, futures: list[Any]) -> None:
         if futures and self.executor.status == "running":

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -69,8 +69,9 @@ class Workers:
     def _submit(self, task: Task) -> Any:
         return self.executor.submit(task.function, *task.arguments)
 
-    def _result(self, future: Any) -> Any:
-        return future.result()
+    def _results(self, futures: Iterator[Any]) -> list[Any]:
+        """The first future's result, and those of as many more as come cheaper along with it."""
+        return [next(futures).result()]
 
     def _cancel(self, futures: list[Any]) -> None:
         for future in futures:
@@ -82,9 +83,8 @@ class Workers:
 
         def collect(leave: int) -> None:
             while pending and (len(pending) > leave or pending[0][1].done()):
-                task, future = pending[0]
-                task.take(self._result(future))
-                pending.popleft()
+                for result in self._results(future for _, future in pending):
+                    pending.popleft()[0].take(result)
                 unwanted = []
                 while pending and not pending[0][0].wanted():
                     unwanted.append(pending.popleft()[1])
