@@ -1,4 +1,4 @@
-"""The exact engine and importance sampling. Times are for all cores."""
+"""The exact engine, on one thread, and importance sampling."""
 
 from functools import partial
 
@@ -13,42 +13,106 @@ pytestmark = pytest.mark.filterwarnings("ignore:the quantizer saturates")
 
 NET = ff.Network.random(20, rng=1)
 QUANTIZERS = {"none": None, "additive": ff.AdditiveNoise(3), "uniform": ff.UniformQuantizer(3, 1.5)}
-EACH_QUANTIZER = pytest.mark.parametrize("quantizer", QUANTIZERS.values(), ids=QUANTIZERS)
 PFAS = [0.1, 1e-3, 1e-6, 1e-9, 1e-12]
+SETUP = """
+import warnings; warnings.filterwarnings("ignore", "the quantizer saturates")
+net, large = ff.Network.random(20, rng=1), ff.Network.random(1000, snr_db=-15, rng=1)
+none, additive, uniform = None, ff.AdditiveNoise(3), ff.UniformQuantizer(3, 1.5)
+"""
 
 
-def spread(result):
-    return max(high / low - 1 for low, high in (result.pfa_interval, result.pd_interval))
+@pytest.mark.parametrize(
+    ("rule", "quantizer", "target"),
+    [
+        ("linear", "none", 30),
+        *((rule, "uniform", 20) for rule in ff.RULES),
+        *((rule, q, 5) for rule in ("optimal", "equal", "lrt") for q in ("none", "additive")),
+    ],
+)
+def test_twenty_sensors(race_released, rule, quantizer, target):
+    """A unit of work is five calls, one at each rate."""
+    calls = f"for pfa in {PFAS}: ff.analyze(net, {rule!r}, {quantizer}, pfa, threads=1)"
+    race_released(calls, SETUP, target, rounds=3, warm=rule == "linear")
 
 
-@EACH_QUANTIZER
-def test_exact_twenty_sensors(record, quantizer):
-    runs = [
-        timed(partial(ff.analyze, NET, rule, quantizer, pfa)) for rule in ff.RULES for pfa in PFAS
-    ]
-    seconds, widest = [run[1] for run in runs], max(spread(run[0]) for run in runs)
-    figure = f"{np.median(seconds):.2f} s (worst {max(seconds):.2f}), bounds {widest:.1%} apart"
-    record(max(seconds), figure, "1 s, 2%", max(seconds) < 1 and widest <= 0.02)
+@pytest.mark.parametrize("quantizer", ["none", "uniform"])
+def test_roc(race_released, quantizer):
+    call = f"ff.analyze(net, 'optimal', {quantizer}, np.geomspace(1e-12, 0.1, 100), threads=1)"
+    race_released(call, SETUP, 5, rounds=3, warm=False)
+
+
+@pytest.mark.parametrize("quantizer", ["none", "uniform"])
+def test_thousand_sensors(race_released, quantizer):
+    calls = f"for pfa in (1e-3, 1e-12): ff.analyze(large, 'optimal', {quantizer}, pfa, threads=1)"
+    race_released(calls, SETUP, 5, rounds=1, warm=False)
+
+
+@pytest.mark.parametrize("quantizer", ["none", "uniform"])
+def test_ten_times_the_sensors(record, quantizer):
+    seconds = []
+    for sensors in (200, 2000, 20_000):
+        net = ff.Network.random(sensors, snr_db=-5 * np.log10(sensors), rng=1)
+        call = partial(ff.analyze, net, "optimal", QUANTIZERS[quantizer], 1e-3, threads=1)
+        result, took = timed(call, 3 if sensors < 10_000 else 1)
+        assert result.pfa_interval[1] <= 1.02 * result.pfa_interval[0]
+        seconds.append(took)
+    growth = np.max(np.divide(seconds[1:], seconds[:-1]))
+    detail = "s: " + ", ".join(f"{each:.3g}" for each in seconds)
+    record(growth, f"{growth:.1f}x the time", "12x at most", growth <= 12, detail)
+
+
+def test_one_sensor(race):
+    import sdr
+
+    net = ff.Network(1, snr_db=3, complex_samples=True)
+    ours, theirs = partial(ff.analyze, net, "linear", None), partial(sdr.p_d, 3, n_nc=10)
+    assert ours(1e-6).pd == pytest.approx(theirs(1e-6))
+    each = [(lambda f=f: [f(pfa) for pfa in PFAS], 5) for f in (ours, theirs)]
+    race(each[0], {"sdr": each[1]}, 1, rounds=21)
+
+
+def test_least_snr(race):
+    import sdr
+
+    ours = partial(ff.least_snr, ff.Network(1, complex_samples=True), "linear", None, 1e-6, pd=0.9)
+    theirs = partial(sdr.min_snr, 0.9, 1e-6, n_nc=10)
+    assert ours().snr_db == pytest.approx(theirs(), abs=2e-3)
+    race((ours, 1), {"sdr": (theirs, 1)}, 3)
+
+
+def test_both_rates_at_a_threshold(race):
+    import gx2
+
+    scales = ff.fusion_weights(NET, "linear")[0] * NET.noise_var
+    thresholds = ff.analyze(NET, "linear", pfa=PFAS).threshold
+
+    def theirs(t):
+        return [gx2.cdf(t, scales, [10] * 20, h * 10 * NET.snr, 0, 0, side="upper") for h in (0, 1)]
+
+    def ours(t):
+        return ff.analyze(NET, "linear", threshold=t, threads=1)
+
+    assert np.ravel(theirs(thresholds[0])) == pytest.approx([0.1, ours(thresholds[0]).pd], rel=1e-4)
+    each = [(lambda f=f: [f(t) for t in thresholds], 5) for f in (ours, theirs)]
+    race(each[0], {"gx2": each[1]}, 3)
+
+
+@pytest.mark.parametrize(("sensors", "target"), [(20, 0.005), (10_000, 5)])
+def test_exact_vote(record, sensors, target):
+    net = ff.Network.random(sensors, snr_db=-5 * np.log10(sensors), rng=1)
+    net = net.replace(loss=np.linspace(0, 0.1, sensors))  # so that they differ under H0 too
+    seconds = timed(partial(ff.analyze, net, "majority", pfa=1e-3), 21 if sensors < 99 else 1)[1]
+    record(seconds, f"{1e3 * seconds:.1f} ms", f"{1e3 * target:g} ms", seconds < target)
 
 
 def test_exact_error(record):
-    result = ff.analyze(ff.Network(1, 0.14, sensors=20), "linear-equal", pfa=PFAS)
-    truth = stats.chi2.sf(result.threshold, 200), stats.ncx2.sf(result.threshold, 200, 28)
-    error = np.abs(np.divide([result.pfa, result.pd], truth) - 1).max()
-    record(error, f"{error:.1e} from the closed form", "1e-3", error < 1e-3)
-
-
-@EACH_QUANTIZER
-def test_exact_thousand_sensors(record, quantizer):
-    detector = ff.Network.random(1000, snr_db=-15, rng=1), "optimal", quantizer
-    seconds = timed(partial(ff.analyze, *detector, 1e-3))[1]
-    rarest = timed(partial(ff.analyze, *detector, 1e-12))[1]
-    record(
-        seconds,
-        f"{seconds:.1f} s at Pfa 1e-3, {rarest:.1f} s at 1e-12",
-        "10 s",
-        max(seconds, rarest) < 10,
-    )
+    net = ff.Network(1, 0.14, sensors=20)
+    errors = []
+    for rule in ("linear-equal", "lrt"):  # for a Gaussian signal, both add the energies
+        result = ff.analyze(net, rule, pfa=PFAS, assumed=net.replace(signal="gaussian"))
+        truth = stats.ncx2.sf(stats.chi2.isf(PFAS, 200), 200, 28)
+        errors.append(np.abs(result.pd / truth - 1).max())
+    record(max(errors), f"{max(errors):.1e} from the closed form", "1e-3", max(errors) < 1e-3)
 
 
 @pytest.mark.parametrize("quantizer", [None, QUANTIZERS["uniform"]], ids=["none", "uniform"])

@@ -57,7 +57,7 @@ class Part:
     """The law of ±S, as far as it matters for one tail.
 
     Attributes:
-        top: Its greatest value.
+        floor, top: Its least and its greatest value.
         ceiling: Terms are capped in a way that changes no tail below this.
         lost: The probability that was left out.
         pole: The θ from which E exp(θ·S) is infinite.
@@ -65,7 +65,7 @@ class Part:
     """
 
     top = ceiling = pole = math.inf
-    lost, smooth = 0.0, True
+    floor, lost, smooth = -math.inf, 0.0, True
 
     def cumulants(self, theta: float) -> tuple[float, float, float]:
         """ln E exp(θ·S), and the mean and the variance of S when tilted by it."""
@@ -231,7 +231,7 @@ class Trimmed(Part):
             sums = sums + np.bincount(smooth.owner, (smooth.steps * lower).sum(axis=1), kinds)
             weights = weights + np.bincount(smooth.owner, smooth.steps.sum(axis=1), kinds)
             self.lost = float(copies[smooth.lost[0]] @ smooth.lost[1])
-        self.top, self.ceiling = float(copies @ top), floor + room
+        self.top, self.floor, self.ceiling = float(copies @ top), floor, floor + 0.99 * room
 
         # An end that is no higher than the mean gains no weight by the tilt, and has next to none.
         matters = np.maximum(side * lumps.low, side * lumps.high) > (sums / weights)[lumps.owner]
@@ -302,6 +302,13 @@ class Sum:
         return replace(
             laws, pieces=laws.pieces.take(np.lexsort((laws.pieces.left, laws.pieces.owner)))
         )
+
+    def middle(self) -> float:
+        """A value in the body of the law."""
+        if any(self._tails):
+            return self.part(1, math.inf, 0.03).cumulants(0)[1]
+        atoms = self._laws.lumps
+        return float(self.copies[atoms.owner] @ (atoms.mass * atoms.low))
 
     def part(self, side: int, level: float, drop: float) -> Part:
         """The law of side·S, for its tail at about `level`. It may leave out about `drop`."""

@@ -1,7 +1,6 @@
 """Aims tilts, and adds frequencies, until each tail that was asked for is known well enough."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -44,10 +43,6 @@ class Tails:
         self.floor = max(floor, 1e4 * self.sum.lost)
         self._close = False
         self.slack = _SLACK * min(rtol, 0.02)
-
-    @cached_property
-    def _middle(self) -> float:
-        return self.sum.part(1, math.inf, 0.03).cumulants(0)[1]
 
     def _flaws(self, rates: Floats, doubt: Floats, rough: Floats) -> Floats:
         """How many times too poor some answers are."""
@@ -146,6 +141,8 @@ class Tails:
             if not resolve and flaw > 3 and size >= 1024 and part.atoms():
                 resolve = True
                 continue
+            if level >= part.ceiling and points.sought[target]:  # the cap hides how far it is
+                return part.floor + 3 * (level - part.floor), chance
             if off:
                 likely = chance if points.sought[target] else min(chance, likely)
                 same = abs(level - tilt.level) * tilt.slope < 0.01 and likely > chance / 2
@@ -190,7 +187,7 @@ class Tails:
 
     def _both(self, asked: Floats, by_chance: bool, movable: bool) -> tuple[Floats, Floats, Floats]:
         """Thresholds, those under a likely value, and [above or not, (low, estimate, high)]."""
-        sides = np.where(asked <= 0.5 if by_chance else asked >= self._middle, 1, -1)
+        sides = np.where(asked <= 0.5 if by_chance else asked >= self.sum.middle(), 1, -1)
         levels, rates = np.empty((2, asked.size)), np.empty((2, 3, asked.size))
         errors = np.array([[-1], [0], [1]])
         wanted = np.ones(asked.size, bool)

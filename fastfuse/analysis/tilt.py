@@ -26,9 +26,12 @@ def _solve(
         if level is None:  # in standard deviations still to go, as for a Gaussian
             ahead = math.sqrt(2 * rate) - math.sqrt(2 * max(theta * mean - value, 0))
         else:
-            ahead = (level - mean) / max(deviation, 1e-150)
+            # Near the top, a heavy tail on the far side makes the deviation a poor measure.
+            room = max(part.top - level, deviation / 1e12) if mean < level else math.inf
+            ahead = (level - mean) / max(min(deviation, room), 1e-150)
         if ahead > 0:  # all weight may be on the top already, or the tail beyond any double
-            on_top = theta > 0 and theta * (part.top - mean + deviation) < 0.05
+            settled = not part.smooth or theta * abs(part.top) > 1e6
+            on_top = settled and 0 < theta * (part.top - mean + deviation) < 0.05
             stuck = on_top or deviation == 0 or theta * mean - value > 700
         else:
             stuck = theta == 0 or (level is not None and theta * (mean - level + deviation) < 0.05)
@@ -36,7 +39,7 @@ def _solve(
             break
         low, high = (theta, high) if ahead > 0 else (low, theta)
         # Rare, large values can take over long before the tilt has moved the rest.
-        step = min(ahead / deviation, max(3 * theta, 4 / deviation)) if deviation else -theta
+        step = min(ahead / deviation, max(7 * theta, 4 / deviation)) if deviation else -theta
         theta = theta + step if low < theta + step < high else (low + high) / 2
     return theta, value, mean, deviation
 

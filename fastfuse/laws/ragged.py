@@ -10,7 +10,9 @@ from fastfuse.model.checks import Floats, Ints
 
 def starts(sizes: ArrayLike) -> Ints:
     """Where each list starts, and where the last one ends."""
-    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+    ends = np.zeros(np.size(sizes) + 1, np.int64)
+    ends[1:] = np.asarray(sizes).cumsum()
+    return ends
 
 
 def ranges(first: Floats, last: Floats) -> tuple[Ints, Floats]:
