@@ -5,7 +5,6 @@ import re
 import shlex
 from pathlib import Path
 
-import numpy as np
 import pytest
 import typer.main
 
@@ -23,7 +22,6 @@ RUN = [page for page in PAGES if re.search(r"^(>>>|fastfuse) ", page.read_text()
 def test_the_examples_work(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cli("example", "demo")
-    np.random.default_rng(1).normal(127.4, 8, 200_000).astype(np.uint8).tofile("capture.cu8")
     names, printed = {}, ""
     for mark, language, text in BLOCK.findall(page.read_text()):
         if mark.startswith("file: "):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -91,7 +92,7 @@ class _Search:
 
     def __init__(
         self,
-        build: Callable[[int], Built],
+        build: Callable[[Any], Built],
         rule: str | Vote,
         pd: float,
         request: Request,
@@ -100,18 +101,26 @@ class _Search:
         self.build, self.rule, self.pd, self.best = build, rule, pd, 0.0
 
         @cache
-        def performance(index: int) -> Performance:
+        def performance(index: float) -> Performance:
             net, quantizer, assumed = build(index)
             return exact(net, rule, quantizer, request, DEFAULT_RTOL, threads, assumed)
 
         self.performance = performance
 
-    def _excess(self, index: int) -> float:
+    def _excess(self, index: float) -> float:
         self.best = max(self.best, self.performance(index).pd)
         return margin(self.performance(index), self.pd)
 
-    def least(self, start: int, step: int, limits: range, name: str) -> Requirement:
-        index = least_index(self._excess, min(max(start, limits[0]), limits[-1]), step, limits)
+    def least(
+        self, start: int, step: int, limits: range, name: str, whole: bool = True
+    ) -> Requirement:
+        index: float | None = least_index(
+            self._excess, min(max(start, limits[0]), limits[-1]), step, limits
+        )
+        if not whole and index is not None and index > limits[0]:
+            short, spare = -self._excess(index - 1), self._excess(index)
+            between = index - max(spare / (short + spare) - 0.002, 0)
+            index = between if self._excess(between) > 0 else index
         net, quantizer, assumed = self.build(limits[-1] if index is None else index)
         if index is None:
             raise InputError(
@@ -154,7 +163,7 @@ def least_snr(
     assumed: Network | None = None,
     randomize: bool = False,
 ) -> Requirement:
-    """The least mean SNR, to 0.001 dB, at which the exact Pd reaches `pd`.
+    """The least mean SNR, to 0.001 dB or better, at which the exact Pd reaches `pd`.
 
     The noise stays, and the SNRs keep their ratios. A network without SNRs gets equal ones. An
     `assumed` network stays as it is.
@@ -168,12 +177,12 @@ def least_snr(
     start = 5 * math.log10(_needed_samples(unit, pd, request) / net.samples)
     highest = MAX_SNR_DB - 10 * math.log10(known_snr(unit, "least_snr").max()) - 0.01
 
-    def build(index: int) -> Built:
+    def build(index: float) -> Built:
         return with_mean_snr(net, index / _STEPS_PER_DB), quantizer, assumed
 
     search = _Search(build, rule, pd, request, threads)
     limits = range(_LEAST_DB * _STEPS_PER_DB, int(highest * _STEPS_PER_DB))
-    return search.least(round(start * _STEPS_PER_DB), _STEPS_PER_DB, limits, "SNR")
+    return search.least(round(start * _STEPS_PER_DB), _STEPS_PER_DB, limits, "SNR", whole=False)
 
 
 def least_samples(

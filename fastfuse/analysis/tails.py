@@ -128,7 +128,7 @@ class Tails:
         if part.smooth:
             count = min(1.5 * math.sqrt(self.sum.count) * period.length / tilt.deviation, 1024)
         else:  # the bounds lie about 2/count of a period apart
-            count = min(max(2.1 * period.length * tilt.slope / self.rtol, 1024), _PATIENCE)
+            count = min(max(2.1 * period.length * tilt.slope / self.rtol, 2048), _PATIENCE)
         step, spectrum, resolve = 2 * math.pi / period.length, None, False
         while True:
             size = GRAIN * math.ceil(count / GRAIN)
@@ -138,7 +138,7 @@ class Tails:
             if points.flaw[target] <= 1:
                 return None
             open_ = open_[points.flaw[open_] > 1]
-            if not resolve and flaw > 3 and size >= 1024 and part.atoms():
+            if not resolve and flaw > (12 if size < 8192 else 1) and size >= 1024 and part.atoms():
                 resolve = True
                 continue
             if level >= part.ceiling and points.sought[target]:  # the cap hides how far it is

@@ -27,7 +27,7 @@ def info(json: options.Json = False) -> None:
         "python": platform.python_version(),
     } | {
         name: _installed(name)
-        for name in ("numpy", "scipy", "numba", "matplotlib", "distributed", "sigmf")
+        for name in ("numpy", "scipy", "numba", "matplotlib", "distributed", "soundfile")
     }
     if json:
         print(dumps(facts, indent=2))

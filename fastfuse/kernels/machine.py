@@ -2,6 +2,7 @@
 
 import math
 import os
+from functools import cache
 from pathlib import Path
 
 from fastfuse._ext.paths import runnable
@@ -29,6 +30,7 @@ def _words(*files: Path) -> list[str]:
         return []
 
 
+@cache
 def cgroup_cpus(
     root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")
 ) -> float:
