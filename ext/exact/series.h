@@ -43,7 +43,8 @@ static inline void ff_make_series(ff_tail *t, const double *phi, double share)
         }
         if (!t->series[FF_ERROR])
             continue;
-        ff_block *restrict error = t->series[FF_ERROR] + a, *restrict detail = t->series[FF_DETAIL] + a;
+        ff_block *restrict error = t->series[FF_ERROR] + a;
+        ff_block *restrict detail = t->series[FF_DETAIL] + a;
         const double c = cos(M_PI * start * unit), s = sin(M_PI * start * unit);
         for (int b = 0; b < FF_BLOCK; b++) {
             const double u = (start + b + 1) * unit, sine = s * cosines[b] + c * sines[b];

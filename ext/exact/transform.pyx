@@ -120,7 +120,8 @@ cdef class Terms:
         """
         cdef const ff_path *kernels = find_path(path)
         cdef size_t frequencies = product.shape[1], j
-        if product.shape[0] != 2 or frequencies % GRAIN or not 0 <= first <= end <= len(self.copies):
+        cdef Py_ssize_t kinds = self.copies.shape[0]
+        if product.shape[0] != 2 or frequencies % GRAIN or not 0 <= first <= end <= kinds:
             raise ValueError("the product needs two rows of whole grains, and kinds that exist")
         cdef double[::1] room = np.empty(2 * frequencies)
         cdef ff_nodes nodes

@@ -57,7 +57,8 @@ static inline ff_slice ff_cut(const ff_piece *piece, ff_span span, int64_t index
 static inline ff_slice ff_summarise(const ff_piece *piece, ff_span span)
 {
     ff_slice all = {0, 0, INFINITY, -INFINITY};
-    const int64_t count = span.codes >= 1 && span.codes < FF_SLICES ? (int64_t)span.codes : FF_SLICES;
+    const int64_t count =
+        span.codes >= 1 && span.codes < FF_SLICES ? (int64_t)span.codes : FF_SLICES;
     for (int64_t i = 0; i < count; i++) {
         const ff_slice s = ff_cut(piece, span, i, count);
         all.mass += s.mass;

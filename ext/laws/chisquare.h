@@ -146,6 +146,6 @@ static inline double ff_log_interval(const ff_chi_square *law, double low, doubl
     double outer[2], inner[2];
     ff_log_tails(law, upper ? low : low + width, outer);
     ff_log_tails(law, upper ? low + width : low, inner);
-    return inner[upper] < outer[upper] ? outer[upper] + ff_log_complement(inner[upper] - outer[upper])
-                                       : outer[upper];
+    const double apart = inner[upper] - outer[upper];
+    return outer[upper] + (apart < 0 ? ff_log_complement(apart) : 0);
 }

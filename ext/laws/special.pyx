@@ -42,8 +42,9 @@ def chi_square(str function, const double[::1] tables not None, const double[:, 
     if rows.shape[0] != 3 + (which == 2):
         raise ValueError(f"got {rows.shape[0]} arguments for the {function}")
     cdef double[:, ::1] out = np.empty((rows.shape[1], 1 + (which == 1)))
+    cdef const double *rule = &tables[rules]
     cdef ff_chi_square law = ff_chi_square(
-        <const ff_debye_row *>&tables[0], &tables[rules], &tables[rules + 2 * FF_TAIL_NODES], NAN, 0, 0
+        <const ff_debye_row *>&tables[0], rule, rule + 2 * FF_TAIL_NODES, NAN, 0, 0
     )
     with nogil:
         for i in range(rows.shape[1]):

@@ -130,5 +130,10 @@ def analyze(
         solver.warn_if_saturated()
         result = solver.performance(request)
         warn_if_loose(rtol, result)
+        if randomize and assumed is None and np.any(result.pfa < request.values * (1 - rtol)):
+            checks.warn(
+                "randomize could not meet pfa: the statistic has too many close values there "
+                "to tell apart, so the threshold steps over them. The rates are those of that test"
+            )
     warn_if_far(request, result, rule)
     return result

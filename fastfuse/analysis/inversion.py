@@ -6,8 +6,9 @@ import numpy as np
 
 from fastfuse._ext.series import Series
 from fastfuse.analysis.enumeration import NOTHING, Atoms, heaviest
-from fastfuse.analysis.sums import Spectrum, waves_of
+from fastfuse.analysis.parts import Spectrum
 from fastfuse.analysis.tilt import Period, Tilt
+from fastfuse.analysis.trimmed import waves_of
 from fastfuse.model.checks import Bools, Floats
 
 # Where φ has died out, Vaaler's n is taken as 1e14. The terms beyond those computed then add at

@@ -167,3 +167,11 @@ def test_a_threshold_on_another_scale_is_warned_of():
         ff.analyze(ff.Network(1, 0.1, 1000), threshold=1106.97)
     with pytest.warns(ff.FastfuseWarning, match="far below the range"):
         ff.analyze(ff.Network(1, 0.1, 1000), "linear-equal", threshold=2.5)
+
+
+def test_a_ratio_that_assumes_flips_of_many_codes():
+    net = ff.Network([1, 2, 3], 1)
+    detector = {"quantizer": ff.UniformQuantizer(9, 40), "assumed": net.replace(bit_error=0.01)}
+    result = ff.analyze(net, "lrt", pfa=0.05, **detector)
+    simulated = ff.simulate(net, "lrt", threshold=result.threshold, trials=2e5, rng=1, **detector)
+    assert_binomial([simulated.pfa, simulated.pd], [result.pfa, result.pd], simulated.trials)
