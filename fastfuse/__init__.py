@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from fastfuse import _lazy, _moved
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # A line here makes a name public. Its module is imported when the name is first used.
 if TYPE_CHECKING:

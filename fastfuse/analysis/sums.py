@@ -20,6 +20,7 @@ class Sum:
 
     Attributes:
         error, lost: The relative and the absolute error that its terms' laws give a probability.
+        squares, has_atoms: Whether its terms are squares, and whether any value is likely.
     """
 
     def __init__(self, statistic: Statistic, hypothesis: int, threads: int) -> None:
@@ -33,6 +34,8 @@ class Sum:
         if not (plain and statistic.term.shape == "linear"):
             self._form = None
         self.error = self.count * (energy.error + 3e-9 * (self._form is None))
+        self.squares = statistic.term.centers is not None
+        self.has_atoms = statistic.discrete or bool(statistic.link.loss.any())
         self.lost = self.count * energy.lost
 
     @cached_property
@@ -56,6 +59,10 @@ class Sum:
             dof = self.statistic.laws[self.hypothesis].energy.dof[self.sensors]
             scale = side * scale * self.statistic.term.weights[self.sensors]
             return ChiSquares(scale, self.copies * dof, self.copies * nc)
+        if side < 0 <= level < math.inf and self.squares:
+            nothing = Part()  # a sum of squares is never negative, though its fits may be
+            nothing.top = 0.0
+            return nothing
         drop, deepest = drop / self.count, deepest_tails(self.statistic, self.hypothesis)
         while True:
             part = Trimmed(self._laws, self.copies, side, level, drop, self.threads)

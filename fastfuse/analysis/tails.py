@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fastfuse._ext.transform import GRAIN
+from fastfuse.analysis.enumeration import SIGNS
 from fastfuse.analysis.inversion import UNSEEN, Tail
 from fastfuse.analysis.sums import Sum
 from fastfuse.analysis.tilt import Period, Tilt, guess_level
@@ -90,11 +91,15 @@ class Tails:
     ) -> tuple[Tilt | None, float]:
         """A tilt, and a lower `chance` if the tail is less; or no tilt, and a bound on the tail."""
         while True:
+            level = min(level, -1e-300) if sought and side < 0 and self.sum.squares else level
             part = self.sum.part(side, level, self.slack * chance)
             if sought:  # the chance is known, and the level only guessed
                 if level >= part.top:
                     level = part.top - (1e-7 * abs(part.top) or 1e-30)
-                return Tilt.of(part, level, theta), chance
+                tilt = Tilt.of(part, level, theta)
+                if tilt.log_bound < math.log(chance):  # too far out, but its cap is high enough
+                    tilt = Tilt.of(part, *guess_level(part, chance))
+                return tilt, chance
             tilt = Tilt.of(part, level, theta) if level < part.top else None
             theta = tilt.theta / 2 if tilt else 0
             kept = math.exp(min(tilt.log_bound, 0)) if tilt else 0.0
@@ -138,11 +143,19 @@ class Tails:
             if points.flaw[target] <= 1:
                 return None
             open_ = open_[points.flaw[open_] > 1]
-            if not resolve and flaw > (12 if size < 8192 else 1) and size >= 1024 and part.atoms():
+            # Only few, likely values can tell a better aim than the series do.
+            worth = not off or tilt.likeliest() > 1e-4
+            if (
+                not resolve
+                and worth
+                and flaw > (12 if size < 8192 else 1)
+                and size >= 1024
+                and part.atoms()
+            ):
                 resolve = True
                 continue
             if level >= part.ceiling and points.sought[target]:  # the cap hides how far it is
-                return part.floor + 3 * (level - part.floor), chance
+                return part.floor + 2 * (level - part.floor), chance
             if off:
                 likely = chance if points.sought[target] else min(chance, likely)
                 same = abs(level - tilt.level) * tilt.slope < 0.01 and likely > chance / 2
@@ -176,7 +189,8 @@ class Tails:
 
     def _solve(self, side: int, asked: Floats, by_chance: bool, movable: bool) -> _Points:
         # The lower tail includes the threshold itself.
-        asked = asked if by_chance or side > 0 else np.nextafter(-asked, -np.inf)
+        if side < 0 and not by_chance:
+            asked = np.nextafter(-asked, -np.inf) if self.sum.has_atoms else -asked
         points = _Points(side, asked, by_chance, movable)
         # The farthest tail first: its frequencies are usually enough for the nearer ones.
         order = np.argsort(asked if by_chance else -asked)
@@ -188,21 +202,27 @@ class Tails:
     def _both(self, asked: Floats, by_chance: bool, movable: bool) -> tuple[Floats, Floats, Floats]:
         """Thresholds, those under a likely value, and [above or not, (low, estimate, high)]."""
         sides = np.where(asked <= 0.5 if by_chance else asked >= self.sum.middle(), 1, -1)
-        levels, rates = np.empty((2, asked.size)), np.empty((2, 3, asked.size))
-        errors = np.array([[-1], [0], [1]])
+        levels, rates = np.empty(asked.size), np.empty((2, 3, asked.size))
         wanted = np.ones(asked.size, bool)
+        under = np.full(asked.size, np.nan)
         for _ in range(2):
             for side in (1, -1):
                 if (own := wanted & (sides == side)).any():
                     given = 1 - asked[own] if by_chance and side < 0 else asked[own]
                     points = self._solve(side, given, by_chance, movable)
-                    near = points.rates * (1 + self.sum.error * errors) + self.sum.lost * errors
+                    near = points.rates * (1 + self.sum.error * SIGNS) + self.sum.lost * SIGNS
                     near = np.clip(near, 0, 1)
-                    levels[:, own] = side * points.level, side * points.under
+                    levels[own] = side * points.level
+                    under[own] = side * points.under if by_chance else under[own]
                     rates[:, :, own] = np.array([near, 1 - near[::-1]])[::side]
-            wanted = (np.where(sides > 0, rates[0, 0], rates[1, 0]) > _GREATER) & (not by_chance)
-            sides = -sides
-        return levels[0], levels[1], rates
+            wanted = np.where(sides > 0, rates[0, 0], rates[1, 0]) > _GREATER
+            sides, asked, movable = (
+                -sides,
+                levels if by_chance else asked,
+                movable and not by_chance,
+            )
+            by_chance = False
+        return levels, under, rates
 
     def thresholds(self, pfa: Floats, randomize: bool) -> tuple[Floats, Floats, Floats]:
         """As for `Solver`."""

@@ -90,6 +90,11 @@ class Tilt:
             step = min(-excess / max(mean - level, 1e-300), 3 * theta)
         return cls(part, level, theta, value, deviation, log_bound, slope)
 
+    def likeliest(self) -> float:
+        """The tilted probability that every term takes its likeliest atom."""
+        logs = [(own[:, 1] + self.theta * own[:, 0]).max() for own in self.part.atoms()]
+        return math.exp(min(sum(logs) - self.value, 0)) if logs else 0.0
+
     def scale(self, level: Floats) -> Floats:
         """exp(value − θ·level)."""
         return np.exp(np.minimum(self.value - self.theta * level, 300))

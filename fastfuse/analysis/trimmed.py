@@ -117,7 +117,7 @@ class Trimmed(Part):
     ) -> None:
         self.copies, self.threads, self.smooth = copies, threads, not laws.coded
         lumps, kinds = laws.lumps, copies.size
-        kept = (lumps.side == 0) & (lumps.mass > drop)
+        kept = (lumps.side == 0) & (lumps.mass > drop * kinds / max(lumps.mass.size, 1))
         owner, values, mass = lumps.owner[kept], side * lumps.low[kept], lumps.mass[kept]
         smooth = _Segments(laws.pieces, laws.coded, side, drop) if laws.pieces.owner.size else None
         least = _least(owner, values, kinds)

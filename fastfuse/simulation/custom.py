@@ -5,7 +5,6 @@ Importing this module imports Numba.
 
 import hashlib
 import inspect
-import pickle
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -23,6 +22,7 @@ from fastfuse.model.performance import Request
 from fastfuse.simulation.grid import FineGrid, Grid, ThresholdGrid
 from fastfuse.simulation.law import Law
 from fastfuse.simulation.plan import pilot_trials
+from fastfuse.simulation.rule_key import rule_key
 from fastfuse.simulation.streams import PADDING, blocks, cached_block, pilot_stream, stream
 
 _TRIALS_TOGETHER = 8
@@ -34,18 +34,6 @@ class CustomRule:
 
     name: str
     apply: Any
-
-
-def _frozen_values(function: Any) -> object:
-    """What Numba takes for constants in a function; unequal to all else if it cannot be told."""
-    found = inspect.getclosurevars(function)
-    values = {
-        k: v for k, v in {**found.globals, **found.nonlocals}.items() if not inspect.ismodule(v)
-    }
-    try:
-        return pickle.dumps((values, function.__defaults__))
-    except (pickle.PicklingError, TypeError, AttributeError):
-        return object()
 
 
 def _reason(error: Exception) -> str:
@@ -99,7 +87,9 @@ def compile_rule(function: Callable[..., Any]) -> CustomRule:
         raise InputError(
             f"rule must be a name or a function written in Python; got {show(function)}"
         )
-    return _compile(function, _frozen_values(function))
+    # Numba takes what a function reads for constants, so it is compiled again if any may differ.
+    key = rule_key(function)
+    return _compile(function, key if key.whole else object())
 
 
 @dataclass(frozen=True)

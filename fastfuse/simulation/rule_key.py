@@ -127,11 +127,9 @@ class _Reader:
             names = sorted(name for name in attributes if hasattr(value, name))
             return [(name, self.read(getattr(value, name), attributes)) for name in names]
         if numba.extending.is_jitted(value):
-            options = [value.targetoptions.get(name) for name in ("fastmath", "error_model")]
-            return [
-                self.read([options, value.locals]),
-                self._function(value.py_func, _frozen(value)),
-            ]
+            # Without these options it computes what the plain function would.
+            options = [*filter(None, [value.targetoptions.get("fastmath"), value.locals])]
+            return [self._function(value.py_func, _frozen(value)), self.read(options)]
         for source in _SOURCES:
             if hasattr(value, source):
                 return self.read([getattr(value, source), getattr(value, "types", None)])

@@ -5,6 +5,7 @@ import runpy
 import shutil
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import naive
@@ -155,3 +156,15 @@ def test_numba_works_where_no_cache_can_be_written(tmp_path):
         [sys.executable, "-c", program], cwd=tmp_path, env=os.environ | places
     )
     assert output.decode().split() == ["25.0", str(copy / "__init__.py")]
+
+
+def test_a_rule_follows_a_setting_that_it_reads_from_a_module():
+    settings = types.ModuleType("settings")
+
+    def rule(reports):
+        return (reports > settings.level).sum()
+
+    found = []
+    for settings.level in (1.0, 2.0):
+        found.append(ff.simulate(NET, rule, threshold=0.5, trials=1e4, rng=1).pd)
+    assert found[1] < found[0]
