@@ -100,3 +100,18 @@ def test_billion_trials(record):
         megabytes < 300,
         f"{seconds:.1f} s, all cores",
     )
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        "ff.UniformQuantizer(3, 1.5), trials=1e7",
+        "None, trials=2e6",
+        "ff.AdditiveNoise(3), trials=2e6",
+        "None, trials=4e5, method='waveform'",
+    ],
+    ids=["quantized", "unquantized", "additive", "waveform"],
+)
+def test_against_the_release(race_released, job):
+    call = f"ff.simulate(net, 'optimal', {job}, rng=1, threads=1)"
+    race_released(call, "net = ff.Network.random(20, rng=1)", 1)
