@@ -8,8 +8,6 @@ from numpy.typing import ArrayLike
 from fastfuse.analysis.exact import DEFAULT_RTOL, Exact, answer, warn_if_loose
 from fastfuse.analysis.gaussian import gaussian
 from fastfuse.analysis.voting import VoteCounts
-from fastfuse.kernels.machine import thread_count
-from fastfuse.kernels.pool import ordered_map
 from fastfuse.laws.statistic import Statistic
 from fastfuse.laws.voting import Voting
 from fastfuse.model import checks
@@ -74,13 +72,8 @@ def by_row(
     """One detector's true rates at each of the network's `gain_rows`, down to `ROW_FLOOR`."""
     solver = engine(net, rule, quantizer, rtol, threads, assumed)
     (test, pfa), gains = solver.test(request), solver.gains
-
-    def at(row: int) -> Performance:
-        return answer(request, test, pfa, solver.detections(test, gains.at_row(row), ROW_FLOOR))
-
-    yield at(0)  # alone, since it works out what all rows share
-    # Most of a row's time is Python's, which more than two threads would only fight over.
-    yield from ordered_map(at, range(1, len(gains.rows)), min(thread_count(threads), 2))
+    for row in range(len(gains.rows)):
+        yield answer(request, test, pfa, solver.detections(test, gains.at_row(row), ROW_FLOOR))
 
 
 def warn_if_far(request: Request, result: Performance, rule: object) -> None:

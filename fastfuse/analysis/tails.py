@@ -143,14 +143,14 @@ class Tails:
             if points.flaw[target] <= 1:
                 return None
             open_ = open_[points.flaw[open_] > 1]
-            # Only few, likely values can tell a better aim than the series do.
-            worth = not off or tilt.likeliest() > 1e-4
+            # Listing the likely values is slow, so unless one stands out, frequencies come first.
+            late = size >= _PATIENCE / 2 and not off
             if (
                 not resolve
-                and worth
-                and flaw > (12 if size < 8192 else 1)
+                and flaw > 2
                 and size >= 1024
                 and part.atoms()
+                and (late or tilt.likeliest() > 1e-3)
             ):
                 resolve = True
                 continue

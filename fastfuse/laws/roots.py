@@ -36,3 +36,12 @@ def crossing(
             at_kept = np.where(same, at_kept * np.where(shrink > 0, shrink, 0.5), at_last)
         kept, last, at_last = np.where(same, kept, last), found, at_found
     return found
+
+
+def interpolated(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Where each column's x is for y = 0, by Neville's scheme; and the size of its last step."""
+    last = x
+    with np.errstate(all="ignore"):
+        for order in range(1, len(y)):
+            last, x = x, (y[order:] * x[:-1] - y[:-order] * x[1:]) / (y[order:] - y[:-order])
+        return x[0], np.abs(last - x[0]).max(axis=0)

@@ -5,8 +5,9 @@ import numpy as np
 from fastfuse._ext.convolution import convolve
 from fastfuse.laws.energy import energy_law
 from fastfuse.laws.links import flipped
+from fastfuse.laws.quadrature import lobatto
 from fastfuse.laws.ragged import kinds_of
-from fastfuse.laws.roots import crossing
+from fastfuse.laws.roots import crossing, interpolated
 from fastfuse.laws.signals import EnergyLaw
 from fastfuse.laws.statistic import Statistic
 from fastfuse.model import checks
@@ -15,6 +16,7 @@ from fastfuse.model.network import Network, check_assumed
 from fastfuse.model.quantizers import Quantizer, ThresholdQuantizer
 from fastfuse.model.votes import votes_needed
 
+_COARSE, _FINE = 33, 14  # levels in the two looks for a threshold
 _AT_ONCE = 1 << 20  # pairs of a level and a sensor
 
 
@@ -60,8 +62,8 @@ class Voting:
         """
         traits = [np.round(law.unit / self.unit * self.unit[0] / law.unit[0], 14), *law.traits[1:]]
         sensors, kind = kinds_of([*traits, net.bit_error, net.loss])
-        rows = []
-        for part in np.array_split(level, -(-level.size * net.sensors // _AT_ONCE)):
+        rows, batch = [], max(_AT_ONCE // net.sensors, 1)
+        for part in (level[first : first + batch] for first in range(0, level.size, batch)):
             logs = np.stack(law.log_tails(sensors, np.outer(part, self.unit[sensors])), axis=2)
             if net.bit_error.any():
                 errors = np.tile(net.bit_error[sensors], part.size)
@@ -88,8 +90,9 @@ class Voting:
         wanted = np.log(pfa) - np.log1p(-pfa)
         tail = max(1e-9 * np.minimum(pfa, 1 - pfa).min() / self.net.sensors, 1e-280)
         low, high = np.maximum(law.support(sensors, tail), 1e-300) / self.unit[sensors]
-        ends = np.array([low.min(), high.max()])
-        most, least = odds_at(ends)
+        grid = np.linspace(np.log(low.min()), np.log(high.max()), _COARSE)
+        coarse = odds_at(np.exp(grid))
+        most, least = coarse[[0, -1]]
         for missed, odds, words in (
             (wanted < least, least, "bit errors alone give a floor"),
             (wanted > most, most, "losses and bit errors leave a ceiling"),
@@ -100,7 +103,17 @@ class Voting:
                     f"votes: {words} of {1 / (1 + np.exp(-odds)):.6g}. Change pfa or k"
                 )
 
-        def excess(log_level: Floats) -> Floats:
-            return np.asarray(np.arcsinh(wanted) - np.arcsinh(odds_at(np.exp(log_level))))
+        # A call costs about the same for many levels, so two of them replace most of a search.
+        after = np.maximum((coarse <= wanted[:, None]).argmax(axis=1), 1)
+        low, high = grid[after - 1], grid[after]
+        fine = low + (high - low) * lobatto(_FINE)[0][:, None]
+        found, error = interpolated(
+            fine, odds_at(np.exp(fine.ravel())).reshape(fine.shape) - wanted
+        )
+        if (rest := ~(error < 1e-12) | (found < low) | (found > high)).any():
 
-        return np.exp(crossing(excess, *np.log(ends)[:, None].repeat(pfa.size, axis=1)))
+            def excess(log_level: Floats) -> Floats:
+                return np.asarray(np.arcsinh(wanted[rest]) - np.arcsinh(odds_at(np.exp(log_level))))
+
+            found[rest] = crossing(excess, low[rest], high[rest])
+        return np.exp(found)
