@@ -16,7 +16,7 @@ from fastfuse.model.network import Network, check_assumed
 from fastfuse.model.quantizers import Quantizer, ThresholdQuantizer
 from fastfuse.model.votes import votes_needed
 
-_COARSE, _FINE = 33, 14  # levels in the two looks for a threshold
+_COARSE, _FINE = 65, 14  # levels in the two looks for a threshold
 _AT_ONCE = 1 << 20  # pairs of a level and a sensor
 
 
@@ -110,7 +110,7 @@ class Voting:
         found, error = interpolated(
             fine, odds_at(np.exp(fine.ravel())).reshape(fine.shape) - wanted
         )
-        if (rest := ~(error < 1e-12) | (found < low) | (found > high)).any():
+        if (rest := ~(error < 1e-11) | (found < low) | (found > high)).any():
 
             def excess(log_level: Floats) -> Floats:
                 return np.asarray(np.arcsinh(wanted[rest]) - np.arcsinh(odds_at(np.exp(log_level))))
