@@ -96,10 +96,10 @@ class Tails:
             if sought:  # the chance is known, and the level only guessed
                 if level >= part.top:
                     level = part.top - (1e-7 * abs(part.top) or 1e-30)
-                tilt = Tilt.of(part, level, theta)
-                if tilt.log_bound < math.log(chance):  # too far out, but its cap is high enough
-                    tilt = Tilt.of(part, *guess_level(part, chance))
-                return tilt, chance
+                aimed = Tilt.of(part, level, theta)
+                if aimed.log_bound < math.log(chance):  # too far out, but its cap is high enough
+                    aimed = Tilt.of(part, *guess_level(part, chance))
+                return aimed, chance
             tilt = Tilt.of(part, level, theta) if level < part.top else None
             theta = tilt.theta / 2 if tilt else 0
             kept = math.exp(min(tilt.log_bound, 0)) if tilt else 0.0
