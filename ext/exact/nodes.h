@@ -145,10 +145,10 @@ static inline void ff_normalise(ff_nodes *n, double moments[3])
 
 /* A bound on |φ(ω)| for all ω from `frequency` on. The term's density g, cut off at some height,
  * gives at most its total variation over ω, by parts. What is cut off gives at most its mass. */
-static inline double ff_envelope(const ff_nodes *n)
+static inline double ff_by_parts(const ff_nodes *n, double frequency)
 {
     double best = 1;
-    for (double height = n->frequency / 4; height > n->frequency / 200; height /= 4) {
+    for (double height = frequency / 4; height > frequency / 200; height /= 4) {
         double cut = 0, variation = 0, last = 0;
         for (size_t j = 0; j < n->count; j++) {
             const double held = height * fabs(n->slopes[j]), mass = n->weights[j];
@@ -158,7 +158,21 @@ static inline double ff_envelope(const ff_nodes *n)
             cut += mass > held ? mass - held : 0;
             variation += fabs(g - last), last = g;
         }
-        best = fmin(best, cut + 1.05 * (variation + fabs(last)) / n->frequency);
+        best = fmin(best, cut + 1.05 * (variation + fabs(last)) / frequency);
+    }
+    return best;
+}
+
+/* ln of that bound at the nodes' frequency. In a long sum, each term has hardly begun to fall
+ * there, and is bounded at a multiple m of it: 1 − |φ(mω)|² ≤ m²(1 − |φ(ω)|²). Only 0.8 of that
+ * fall is claimed, since the nodes are coarse for the multiple. */
+static inline double ff_log_envelope(const ff_nodes *n, double variance)
+{
+    double best = log(ff_by_parts(n, n->frequency));
+    double m = fmax(ceil(2 / (sqrt(variance) * n->frequency)), 2);
+    for (int i = 0; i < 3 && m < 1e9 && 2 * m * m * best > -0.4; i++, m *= 4) {
+        const double bound = ff_by_parts(n, m * n->frequency);
+        best = fmin(best, log1p(-0.8 * (1 - bound * bound) / (m * m)) / 2);
     }
     return best;
 }

@@ -8,14 +8,13 @@
 #include <math.h>
 #include <stddef.h>
 
+#include "../simd/path.h"
+
 /* The series: the estimate, Vaaler's bound on its error, and its finest detail. */
-enum { FF_ESTIMATE, FF_ERROR, FF_DETAIL, FF_SERIES, FF_BLOCK = 32 };
+enum { FF_ESTIMATE, FF_ERROR, FF_DETAIL, FF_SERIES };
 
 typedef struct {
-    double re[FF_BLOCK], im[FF_BLOCK];
-} ff_block;
-
-typedef struct {
+    const ff_path *kernels;
     size_t blocks;
     ff_block *series[FF_SERIES]; /* the last two are absent where φ has died out */
     double constants[2];
@@ -27,52 +26,23 @@ typedef struct {
 /* `phi` holds the real parts and then the imaginary ones, and `share` is φ(0). */
 static inline void ff_make_series(ff_tail *t, const double *phi, double share)
 {
-    const size_t count = t->blocks * FF_BLOCK;
-    const double first = t->step / (2 * M_PI * t->theta), unit = 1 / (count + 1.0);
-    double cosines[FF_BLOCK], sines[FF_BLOCK];
-    for (int b = 0; b < FF_BLOCK; b++)
-        cosines[b] = cos(M_PI * (b + 1) * unit), sines[b] = sin(M_PI * (b + 1) * unit);
-    t->constants[FF_ESTIMATE] = first * share, t->constants[FF_ERROR] = unit * share;
-    for (size_t a = 0; a < t->blocks; a++) {
-        const double start = (double)(a * FF_BLOCK), *restrict real = phi + a * FF_BLOCK;
-        ff_block *restrict estimate = t->series[FF_ESTIMATE] + a;
-        for (int b = 0; b < FF_BLOCK; b++) { /* 2·f̂ₖ·φₖ */
-            const double y = (start + b + 1) * (t->step / t->theta), size = 2 * first / (1 + y * y);
-            estimate->re[b] = (real[b] + y * real[count + b]) * size;
-            estimate->im[b] = (real[count + b] - y * real[b]) * size;
-        }
-        if (!t->series[FF_ERROR])
-            continue;
-        ff_block *restrict error = t->series[FF_ERROR] + a;
-        ff_block *restrict detail = t->series[FF_DETAIL] + a;
-        const double c = cos(M_PI * start * unit), s = sin(M_PI * start * unit);
-        for (int b = 0; b < FF_BLOCK; b++) {
-            const double u = (start + b + 1) * unit, sine = s * cosines[b] + c * sines[b];
-            const double j = M_PI * u * (1 - u) * (c * cosines[b] - s * sines[b]) / sine + u;
-            const double window = 2.9 * u * u * sine * sine; /* 1 at two thirds of the way */
-            error->re[b] = (real[b] + estimate->re[b] * (0.5 / first)) * ((1 - u) * unit);
-            error->im[b] = (real[count + b] + estimate->im[b] * (0.5 / first)) * ((1 - u) * unit);
-            detail->re[b] = estimate->re[b] * window, detail->im[b] = estimate->im[b] * window;
-            estimate->re[b] *= j, estimate->im[b] *= j;
-        }
-    }
+    const double first = t->step / (2 * M_PI * t->theta);
+    t->constants[FF_ESTIMATE] = first * share;
+    t->constants[FF_ERROR] = share / (t->blocks * FF_BLOCK + 1.0);
+    t->kernels->make_series(phi, t->blocks, first, t->step / t->theta, t->series[FF_ESTIMATE],
+                            t->series[FF_ERROR], t->series[FF_DETAIL]);
 }
 
 /* A series at a level, by Horner's rule over the blocks and then within one. */
 static inline double ff_sum(const ff_tail *t, int which, double level, double *imaginary)
 {
     const double angle = fmod(t->step * (t->mean - level), 2 * M_PI);
-    double c = cos(FF_BLOCK * angle), s = sin(FF_BLOCK * angle), re = 0, im = 0;
-    ff_block sum = {{0}, {0}};
-    for (size_t a = t->blocks; a-- > 0;)
-        for (int b = 0; b < FF_BLOCK; b++) {
-            const double x = sum.re[b], y = sum.im[b];
-            sum.re[b] = x * c - y * s + t->series[which][a].re[b];
-            sum.im[b] = x * s + y * c + t->series[which][a].im[b];
-        }
-    c = cos(angle), s = sin(angle);
+    const double c = cos(angle), s = sin(angle);
+    double re = 0, im = 0;
+    ff_block sum;
+    t->kernels->sum_waves(t->series[which], t->blocks, FF_BLOCK * angle, &sum);
     for (int b = FF_BLOCK; b-- > 0;) {
-        const double x = re + sum.re[b], y = im + sum.im[b];
+        const double x = re + sum.at[b], y = im + sum.at[FF_BLOCK + b];
         re = x * c - y * s, im = x * s + y * c;
     }
     *imaginary = im;

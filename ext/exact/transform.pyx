@@ -32,7 +32,7 @@ cdef extern from "exact/nodes.h" nogil:
     void ff_place_nodes(ff_nodes *n, const double *atoms, size_t atom_count,
                         const ff_segment *segments, size_t segment_count)
     void ff_normalise(ff_nodes *n, double *moments)
-    double ff_envelope(const ff_nodes *n)
+    double ff_log_envelope(const ff_nodes *n, double variance)
 
 NODES, RULES, GRAIN = FF_NODES, FF_RULES, 32
 
@@ -75,7 +75,7 @@ cdef class Terms:
             and self.rules.shape[1] * sizeof(double) == sizeof(ff_rule)
             and covers(self.first_atom, kinds, self.atoms.shape[0])
             and covers(self.first_segment, kinds, self.segments.shape[0])
-            and np.min(copies) > 0
+            and copies.min() > 0
         ):
             raise ValueError("the arrays of the terms do not fit each other")
         cdef const ff_segment *each = <const ff_segment *>&self.segments[0, 0]
@@ -136,7 +136,7 @@ cdef class Terms:
                 if self.first_segment[first + 1] > self.first_segment[first]:
                     self.place(&nodes, first, step * frequencies, own[0] + log(drop), own)
                     left_out += copies * nodes.left_out * drop
-                    envelope += copies * log(ff_envelope(&nodes))
+                    envelope += copies * ff_log_envelope(&nodes, own[2])
                     error += copies * nodes.error
                 mean += copies * own[1]
                 for j in range(nodes.count):

@@ -1,4 +1,4 @@
-/* A term's characteristic function at evenly spaced frequencies, multiplied into a product.
+/* A term's characteristic function at evenly spaced frequencies, and the sum of a Fourier series.
  *
  * Frequency k = WAVES·a + b has exp(ikα) = exp(i·WAVES·a·α)·exp(ibα). The second factor is a table
  * for each atom, and the first follows a recurrence, so a frequency costs one complex multiply-add.
@@ -28,12 +28,39 @@ INLINE wave wave_times(wave a, wave b)
 
 INLINE wave wave_of(double re, double im) { return (wave){splat(re), splat(im)}; }
 
+/* a·b + c */
+INLINE wave wave_step(wave a, wave b, wave c)
+{
+    return (wave){multiply_add(-a.im, b.im, multiply_add(a.re, b.re, c.re)),
+                  multiply_add(a.im, b.re, multiply_add(a.re, b.im, c.im))};
+}
+
+/* The imaginary parts lie `apart` after the real ones. */
+INLINE wave wave_at(const double *re, size_t apart)
+{
+    return (wave){AT(vf64, re), AT(vf64, re + apart)};
+}
+
+INLINE void put_wave(double *re, size_t apart, wave a)
+{
+    AT(vf64, re) = a.re, AT(vf64, re + apart) = a.im;
+}
+
 /* Rounds what is tiny to 0, before it becomes a slow subnormal number. */
 INLINE wave flushed(wave a) { return (wave){a.re + 1e-130 - 1e-130, a.im + 1e-130 - 1e-130}; }
 
-/* Adds the waves of up to WAVE_ATOMS atoms to `re` and `im`. */
+INLINE wave times_power(wave product, wave base, int64_t power)
+{
+    for (; power > 1; power >>= 1, base = flushed(wave_times(base, base)))
+        if (power & 1)
+            product = flushed(wave_times(product, base));
+    return flushed(wave_times(product, base));
+}
+
+/* Adds the waves of up to WAVE_ATOMS atoms to those `before`, if any. With no `copies` the sum is
+ * stored in `out`; otherwise `out` is multiplied by that power of it. */
 static void add_waves(const double *phases, const double *masses, size_t count, size_t frequencies,
-                      double *re, double *im)
+                      const double *before, int64_t copies, double *out)
 {
     wave table[WAVE_ATOMS][WAVE_VECTORS] ALIGNED;
     double turn[2][WAVE_ATOMS] ALIGNED = {{0}}, step[2][WAVE_ATOMS] ALIGNED = {{0}};
@@ -54,47 +81,77 @@ static void add_waves(const double *phases, const double *masses, size_t count, 
     for (size_t k = 0; k < frequencies; k += WAVES) {
         wave sum[WAVE_VECTORS];
         UNROLL(4) for (int v = 0; v < WAVE_VECTORS; v++)
-            sum[v] = (wave){AT(vf64, re + k + v * LANES64), AT(vf64, im + k + v * LANES64)};
-        for (size_t j = 0; j < count; j++) {
-            const wave z = wave_of(turn[0][j], turn[1][j]);
-            UNROLL(4) for (int v = 0; v < WAVE_VECTORS; v++) {
-                const wave w = table[j][v];
-                sum[v].re = multiply_add(-z.im, w.im, multiply_add(z.re, w.re, sum[v].re));
-                sum[v].im = multiply_add(z.im, w.re, multiply_add(z.re, w.im, sum[v].im));
-            }
-        }
+            sum[v] = before ? wave_at(before + k + v * LANES64, frequencies) : wave_of(0, 0);
+        for (size_t j = 0; j < count; j++)
+            UNROLL(4) for (int v = 0; v < WAVE_VECTORS; v++)
+                sum[v] = wave_step(wave_of(turn[0][j], turn[1][j]), table[j][v], sum[v]);
+        for (size_t j = 0; j < count; j += LANES64)
+            put_wave(turn[0] + j, WAVE_ATOMS,
+                     wave_times(wave_at(turn[0] + j, WAVE_ATOMS), wave_at(step[0] + j, WAVE_ATOMS)));
         UNROLL(4) for (int v = 0; v < WAVE_VECTORS; v++) {
-            AT(vf64, re + k + v * LANES64) = sum[v].re;
-            AT(vf64, im + k + v * LANES64) = sum[v].im;
-        }
-        for (size_t j = 0; j < count; j += LANES64) {
-            const wave z = wave_times((wave){AT(vf64, turn[0] + j), AT(vf64, turn[1] + j)},
-                                 (wave){AT(vf64, step[0] + j), AT(vf64, step[1] + j)});
-            AT(vf64, turn[0] + j) = z.re;
-            AT(vf64, turn[1] + j) = z.im;
+            double *own = out + k + v * LANES64;
+            put_wave(own, frequencies,
+                     copies ? times_power(wave_at(own, frequencies), sum[v], copies) : sum[v]);
         }
     }
 }
 
 /* Multiplies `product` by (Σ masses·exp(ik·phases))^copies for k from 1 to `frequencies`, a multiple
- * of 32. It and `room` hold the real parts and then the imaginary ones. */
+ * of FF_BLOCK. It and `room` hold the real parts and then the imaginary ones. */
 static void multiply_waves(const double *phases, const double *masses, size_t count, int64_t copies,
                            size_t frequencies, double *room, double *product)
 {
-    memset(room, 0, 2 * frequencies * sizeof *room);
-    for (size_t j = 0; j < count; j += WAVE_ATOMS)
-        add_waves(phases + j, masses + j, count - j < WAVE_ATOMS ? count - j : WAVE_ATOMS,
-                  frequencies, room, room + frequencies);
-    for (size_t k = 0; k < frequencies; k += LANES64) {
-        wave power = {AT(vf64, room + k), AT(vf64, room + frequencies + k)};
-        wave all = {AT(vf64, product + k), AT(vf64, product + frequencies + k)};
-        for (int64_t left = copies; left; left >>= 1) {
-            if (left & 1)
-                all = flushed(wave_times(all, power));
-            if (left > 1)
-                power = flushed(wave_times(power, power));
+    size_t j = 0;
+    for (; count - j > WAVE_ATOMS; j += WAVE_ATOMS)
+        add_waves(phases + j, masses + j, WAVE_ATOMS, frequencies, j ? room : NULL, 0, room);
+    add_waves(phases + j, masses + j, count - j, frequencies, j ? room : NULL, copies, product);
+}
+
+/* Σ blocks[a]·exp(ia·angle), by Horner's rule. */
+static void sum_waves(const ff_block *blocks, size_t count, double angle, ff_block *out)
+{
+    const wave turn = wave_of(cos(angle), sin(angle));
+    for (size_t b = 0; b < FF_BLOCK; b += WAVES) {
+        wave sum[WAVE_VECTORS] = {0};
+        for (size_t a = count; a-- > 0;)
+            UNROLL(4) for (int v = 0; v < WAVE_VECTORS; v++)
+                sum[v] = wave_step(turn, sum[v], wave_at(blocks[a].at + b + v * LANES64, FF_BLOCK));
+        UNROLL(4) for (int v = 0; v < WAVE_VECTORS; v++)
+            put_wave(out->at + b + v * LANES64, FF_BLOCK, sum[v]);
+    }
+}
+
+/* The coefficients of series.h, from φ: its real parts and then its imaginary ones. `first` is f̂₀,
+ * and `spacing` is ω₁/θ. Without `error` and `detail`, φ has died out and needs no damping. */
+static void make_series(const double *phi, size_t blocks, double first, double spacing,
+                        ff_block *estimate, ff_block *error, ff_block *detail)
+{
+    const size_t count = blocks * FF_BLOCK;
+    const double unit = 1 / (count + 1.0);
+    double places[FF_BLOCK];
+    ff_block angles;
+    for (int b = 0; b < FF_BLOCK; b++) {
+        places[b] = b + 1;
+        angles.at[b] = cos(M_PI * (b + 1) * unit), angles.at[FF_BLOCK + b] = sin(M_PI * (b + 1) * unit);
+    }
+    for (size_t a = 0; a < blocks; a++) {
+        const double start = (double)(a * FF_BLOCK);
+        const wave turn = wave_of(cos(M_PI * start * unit), sin(M_PI * start * unit));
+        for (int b = 0; b < FF_BLOCK; b += LANES64) {
+            const vf64 k = AT(vf64, places + b) + start, y = k * spacing, size = 1 / (1 + y * y);
+            const wave own = wave_at(phi + a * FF_BLOCK + b, count);
+            const wave share = wave_times(own, (wave){size, -y * size}); /* φₖ·f̂ₖ/f̂₀ */
+            vf64 weight = splat(2 * first);
+            if (error) {
+                const wave angle = wave_times(turn, wave_at(angles.at + b, FF_BLOCK));
+                const vf64 u = k * unit, fejer = (1 - u) * unit;
+                const vf64 window = 2.9 * u * u * angle.im * angle.im * weight; /* 1 at u = 2/3 */
+                put_wave(error[a].at + b, FF_BLOCK,
+                         (wave){(own.re + share.re) * fejer, (own.im + share.im) * fejer});
+                put_wave(detail[a].at + b, FF_BLOCK, (wave){share.re * window, share.im * window});
+                weight *= M_PI * u * (1 - u) * angle.re / angle.im + u; /* J(u) */
+            }
+            put_wave(estimate[a].at + b, FF_BLOCK, (wave){share.re * weight, share.im * weight});
         }
-        AT(vf64, product + k) = all.re;
-        AT(vf64, product + frequencies + k) = all.im;
     }
 }

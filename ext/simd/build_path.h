@@ -35,6 +35,6 @@ FF_PRAGMA(GCC target(FF_TARGET))
 #define FF_DEFINE(name)                                                                       \
     const ff_path ff_path_##name = {#name,      sum_rows,   sum_columns,  sum_bytes, quantize, \
                                     fill_words, draw_block, count_values, multiply_waves,      \
-                                    search_edges, count_votes}
+                                    make_series, sum_waves, search_edges, count_votes}
 #define FF_DEFINE_EXPANDED(name) FF_DEFINE(name)
 FF_DEFINE_EXPANDED(FF_NAME);

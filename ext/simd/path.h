@@ -5,6 +5,12 @@
 #include "../kernels/types.h"
 #include "../sampling/types.h"
 
+/* Coefficients of a Fourier series: FF_BLOCK real parts, and then the imaginary ones. */
+enum { FF_BLOCK = 32 };
+typedef struct {
+    double at[2 * FF_BLOCK];
+} ff_block;
+
 typedef struct {
     const char *name;
     void (*sum_rows)(const ff_rows *job);
@@ -18,6 +24,9 @@ typedef struct {
                          int64_t *counts);
     void (*multiply_waves)(const double *phases, const double *masses, size_t count, int64_t copies,
                            size_t frequencies, double *room, double *product);
+    void (*make_series)(const double *phi, size_t blocks, double first, double spacing,
+                        ff_block *estimate, ff_block *error, ff_block *detail);
+    void (*sum_waves)(const ff_block *blocks, size_t count, double angle, ff_block *out);
     void (*search_edges)(ff_array t, size_t size, const ff_edges *edges, int32_t *out);
     void (*count_votes)(const ff_grid *levels, const double *values, size_t sensors, size_t stride,
                         int64_t k, size_t from, size_t to, int64_t *counts);

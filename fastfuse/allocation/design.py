@@ -13,8 +13,9 @@ from fastfuse.allocation.designer import RULE, Designer, Judged
 from fastfuse.allocation.problem import MAX_BUDGET, require_a_bit
 from fastfuse.allocation.proof import BUDGET_STEP, Prover
 from fastfuse.allocation.sensors import Sensors, audible
-from fastfuse.analysis.exact import DEFAULT_RTOL, warn_if_loose
+from fastfuse.analysis.exact import DEFAULT_RTOL
 from fastfuse.analysis.inverse import check_rates, least_index, margin
+from fastfuse.analysis.review import warn_if_loose
 from fastfuse.io.files import write_atomically
 from fastfuse.kernels.machine import thread_count
 from fastfuse.laws.energy import energy_laws

@@ -117,7 +117,7 @@ class Designer:
 
         @cache
         def rate(shift: float) -> float:
-            return float(exact(shift).null(request)[1][1, 0])
+            return float(exact(shift).test(request)[1][1, 0])
 
         def approach(shift: float) -> float:
             step = 1e-3

@@ -1,12 +1,10 @@
 """`analyze`, and the exact engine's answer for any detector."""
 
-from collections.abc import Iterator
-
-import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfuse.analysis.exact import DEFAULT_RTOL, Exact, answer, warn_if_loose
+from fastfuse.analysis.exact import DEFAULT_RTOL, Exact
 from fastfuse.analysis.gaussian import gaussian
+from fastfuse.analysis.review import review, warn_if_far
 from fastfuse.analysis.voting import VoteCounts
 from fastfuse.laws.statistic import Statistic
 from fastfuse.laws.voting import Voting
@@ -17,7 +15,6 @@ from fastfuse.model.quantizers import Quantizer
 from fastfuse.model.votes import Vote, is_vote
 
 METHODS = ["exact", "gaussian"]
-ROW_FLOOR = 1e-12  # a map has no use for a smaller rate, which costs the most to find
 
 
 def statistic_of(
@@ -45,47 +42,6 @@ def engine(
         believed = assumed.replace(snr=0) if assumed.snr is None else assumed
         designed = Statistic(believed, str(rule), quantizer)
     return Exact(statistic, rtol, threads, designed)
-
-
-def exact(
-    net: Network,
-    rule: str | Vote,
-    quantizer: Quantizer,
-    request: Request,
-    rtol: float = DEFAULT_RTOL,
-    threads: int | None = None,
-    assumed: Network | None = None,
-) -> Performance:
-    """The true rates of any detector, without warnings."""
-    return engine(net, rule, quantizer, rtol, threads, assumed).performance(request)
-
-
-def by_row(
-    net: Network,
-    rule: str | Vote,
-    quantizer: Quantizer,
-    request: Request,
-    rtol: float = DEFAULT_RTOL,
-    threads: int | None = None,
-    assumed: Network | None = None,
-) -> Iterator[Performance]:
-    """One detector's true rates at each of the network's `gain_rows`, down to `ROW_FLOOR`."""
-    solver = engine(net, rule, quantizer, rtol, threads, assumed)
-    (test, pfa), gains = solver.test(request), solver.gains
-    for row in range(len(gains.rows)):
-        yield answer(request, test, pfa, solver.detections(test, gains.at_row(row), ROW_FLOOR))
-
-
-def warn_if_far(request: Request, result: Performance, rule: object) -> None:
-    """Warn of a lone threshold so far outside the range of S that it is on another scale."""
-    rates = np.array([result.pfa, result.pd]).reshape(2, -1)
-    for side, beyond in (("above", rates < 1e-30), ("below", rates == 1)):
-        if not request.by_pfa and beyond.all():
-            checks.warn(
-                f"threshold={request.values[0]:g} lies far {side} the range of the statistic of "
-                f"rule {str(rule)!r}, with a signal and without. A threshold is on its rule's "
-                "scale: 'linear-equal' adds plain energies, and pfa finds one for any rule"
-            )
 
 
 def analyze(
@@ -122,11 +78,6 @@ def analyze(
         solver = engine(net, rule, quantizer, rtol, threads, assumed)
         solver.warn_if_saturated()
         result = solver.performance(request)
-        warn_if_loose(rtol, result)
-        if randomize and assumed is None and np.any(result.pfa < request.values * (1 - rtol)):
-            checks.warn(
-                "randomize could not meet pfa: the statistic has too many close values there "
-                "to tell apart, so the threshold steps over them. The rates are those of that test"
-            )
+        review(request, result, rtol, assumed is None)
     warn_if_far(request, result, rule)
     return result

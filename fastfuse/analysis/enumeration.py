@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from fastfuse._ext.convolution import convolve
-from fastfuse.laws.ragged import ranges, starts
+from fastfuse.laws.ragged import least_of, ranges, starts
 from fastfuse.laws.statistic import TIE, Statistic
 from fastfuse.model.checks import Floats, Ints
 
@@ -42,9 +42,9 @@ class Atoms:
     @cached_property
     def sums(self) -> Floats:
         """Rows: the probability from each value on, and that before it."""
-        return np.array(
-            [np.r_[np.cumsum(self.mass[::-1])[::-1], 0], np.r_[0, np.cumsum(self.mass)]]
-        )
+        sums = np.zeros((2, self.mass.size + 1))
+        sums[0, :-1], sums[1, 1:] = self.mass[::-1].cumsum()[::-1], self.mass.cumsum()
+        return sums
 
     def tails(self, level: Floats) -> Floats:
         """Rows: the probability above each level, and that not above it."""
@@ -103,6 +103,9 @@ class Listed:
     def _beside(self, pfa: Floats) -> Floats:
         """The middles of the gaps after and before the least value whose tail keeps to a rate."""
         low, high = self.ends[:, None].repeat(pfa.size, axis=1)
+        if self.small is _ZERO:
+            index = np.searchsorted(-self.large.sums[0, 1:], -pfa)
+            low = high = self.large.values[index]
         while (open_ := high - low > 4 * self.tie).any():
             middle = (low + high) / 2
             keeps, (before, after) = self._tails(middle)[0] <= pfa, self._neighbours(middle)
@@ -155,16 +158,17 @@ def _common_step(gaps: Floats, tie: float) -> float:
     """The greatest step that all gaps are multiples of, if it is a fair share of the least."""
     if not (gaps := gaps[gaps > tie]).size:
         return 1.0
-    steps = gaps.max() / np.round(gaps.max() / gaps.min() * np.arange(1, 17))
+    steps = gaps.max() / np.rint(gaps.max() / gaps.min() * np.arange(1, 17))
     for some in (gaps[:: gaps.size // 16 + 1, None], gaps[:, None]):
-        steps = steps[np.abs(some - np.round(some / steps) * steps).max(axis=0) <= 4 * tie]
-    return float(steps[0]) if steps.size else 0.0
+        steps = steps[np.abs(some - np.rint(some / steps) * steps).max(axis=0) <= 4 * tie]
+        if not steps.size:
+            return 0.0
+    return float(steps[0])
 
 
 def _spaced(owner: Ints, values: Floats, mass: Floats, copies: Ints) -> Atoms | None:
     """The law of the sum by direct convolution, if the terms lie on one lattice."""
-    least = np.full(copies.size, np.inf)
-    np.minimum.at(least, owner, values)
+    least = least_of(owner, values, copies.size)
     if not (step := _common_step(gaps := values - least[owner], TIE / 16 * np.abs(values).max())):
         return None
     points, lengths = np.round(gaps / step), np.ones(copies.size)

@@ -12,12 +12,11 @@ from fastfuse.analysis.tails import Tails
 from fastfuse.kernels.machine import thread_count
 from fastfuse.laws.energy import Gains
 from fastfuse.laws.statistic import Statistic
-from fastfuse.model.checks import Floats, Ints, warn
+from fastfuse.model.checks import Floats, Ints
 from fastfuse.model.performance import Performance, Request
 
 DEFAULT_RTOL = 0.02
-# Smaller probabilities may be given as 0. The laws of fading and unknown noise reach the second.
-FLOOR, MIXED_FLOOR = 1e-250, 1e-50
+FLOOR = 1e-250  # a smaller probability may be given as 0
 
 
 class Solver(Protocol):
@@ -123,45 +122,32 @@ class Exact:
         dof = self.statistic.laws[0].energy.dof
         return self._mixed(test, averaged(rates, gains, dof, self.rtol / 8, floor))
 
-    def null(self, request: Request) -> tuple[Floats, Floats]:
-        """The thresholds of a request, and their false-alarm rates."""
-        test, pfa = self.test(request)
-        return test[0], _falling(pfa, np.lexsort((-test[2], test[0])))
-
     def performance(self, request: Request) -> Performance:
         """All rates."""
         test, pfa = self.test(request)
         if not self.gains.independent:
-            return answer(request, test, pfa, self.detections(test, self.gains))
+            return answer(request, test, monotone(test, pfa, self.detections(test, self.gains)))
         levels, movable = self._levels(test), request.by_pfa and not test[2].any()
         moved, rates = self._solver(self.statistic, 1, self.rtol, FLOOR).rates(levels, movable)
         if (stepped := moved > levels).any():
             test[:2, stepped] = moved[stepped]
             pfa[:, stepped] = self._alarms(test[:, stepped])
-        return answer(request, test, pfa, self._mixed(test, rates))
+        return answer(request, test, monotone(test, pfa, self._mixed(test, rates)))
 
 
-def answer(request: Request, test: Floats, pfa: Floats, detections: Floats) -> Performance:
-    """The result of tests. An estimate whose bounds say nothing is NaN."""
+def monotone(test: Floats, pfa: Floats, detections: Floats) -> Floats:
+    """[(pfa, pd, pmiss), (low, estimate, high), test], in the order that the tests imply."""
     rates = np.array([pfa, *detections])
-    if test.shape[1] > 1:
-        order = np.lexsort((-test[2], test[0]))
-        rates = np.array(list(map(_falling, rates, (order, order, order[::-1]))))
+    if test.shape[1] == 1:
+        return rates
+    order = np.lexsort((-test[2], test[0]))
+    return np.array(list(map(_falling, rates, (order, order, order[::-1]))))
+
+
+def answer(request: Request, test: Floats, rates: Floats) -> Performance:
+    """The result of tests, from `monotone` rates. An estimate whose bounds say nothing is NaN."""
     low, estimate, high = rates.transpose(1, 0, 2)
     estimate = np.where(high - low > 0.5, np.nan, np.clip(estimate, low, high))
     return request.answer(
         "exact", test[0], tuple(estimate), list(zip(low, high, strict=True)), test[2]
     )
-
-
-def warn_if_loose(rtol: float, result: Performance, floor: float = MIXED_FLOOR) -> None:
-    """Warn of the first pair of bounds above `floor` that lie further apart than `rtol`."""
-    for name in ("pfa", "pd", "pmiss"):
-        low, high = np.reshape(getattr(result, f"{name}_interval") or (0, 0), (2, -1))
-        if (loose := np.flatnonzero(high > np.maximum(low * (1 + rtol), floor))).size:
-            warn(
-                f"rtol={rtol:g} was not met within the limits on work: {name} is only known to "
-                f"lie between {low[loose[0]]:.6g} and {high[loose[0]]:.6g}. Raise rtol, or move "
-                "a threshold that lies on a likely value of the statistic"
-            )
-            return

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from fastfuse.analysis.api import exact, statistic_of
-from fastfuse.analysis.exact import DEFAULT_RTOL, warn_if_loose
+from fastfuse.analysis.api import engine, statistic_of
+from fastfuse.analysis.exact import DEFAULT_RTOL
+from fastfuse.analysis.review import review
 from fastfuse.model import checks
 from fastfuse.model.changes import following, with_mean_snr
 from fastfuse.model.checks import InputError
@@ -98,12 +99,12 @@ class _Search:
         request: Request,
         threads: int | None,
     ) -> None:
-        self.build, self.rule, self.pd, self.best = build, rule, pd, 0.0
+        self.build, self.rule, self.pd, self.request, self.best = build, rule, pd, request, 0.0
 
         @cache
         def performance(index: float) -> Performance:
             net, quantizer, assumed = build(index)
-            return exact(net, rule, quantizer, request, DEFAULT_RTOL, threads, assumed)
+            return engine(net, rule, quantizer, DEFAULT_RTOL, threads, assumed).performance(request)
 
         self.performance = performance
 
@@ -129,7 +130,7 @@ class _Search:
                 + _obstacle(net, quantizer)
             )
         statistic_of(net, self.rule, quantizer, assumed).warn_if_saturated()
-        warn_if_loose(DEFAULT_RTOL, self.performance(index))
+        review(self.request, self.performance(index), DEFAULT_RTOL, assumed is None)
         snr_db = 10 * math.log10(known_snr(net, name).mean())
         return Requirement(snr_db, net.samples, net, quantizer, self.performance(index))
 

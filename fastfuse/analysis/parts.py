@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,6 +59,7 @@ class Part:
         """At `count` frequencies. It may miss about `drop` of the tilted law."""
         raise NotImplementedError
 
+    @cached_property
     def atoms(self) -> list[Floats]:
         """For each term, rows of a value and ln of its probability; or nothing, if one has none."""
         return []

@@ -41,9 +41,9 @@ class Sum:
     @cached_property
     def _laws(self) -> TermLaws:
         laws = term_laws(self.statistic, self.sensors, self.hypothesis, self._tails)
-        return replace(
-            laws, pieces=laws.pieces.take(np.lexsort((laws.pieces.left, laws.pieces.owner)))
-        )
+        if not (pieces := laws.pieces).owner.size:
+            return laws
+        return replace(laws, pieces=pieces.take(np.lexsort((pieces.left, pieces.owner))))
 
     def middle(self) -> float:
         """A value in the body of the law."""

@@ -92,7 +92,7 @@ class Tilt:
 
     def likeliest(self) -> float:
         """The tilted probability that every term takes its likeliest atom."""
-        logs = [(own[:, 1] + self.theta * own[:, 0]).max() for own in self.part.atoms()]
+        logs = [(own[:, 1] + self.theta * own[:, 0]).max() for own in self.part.atoms]
         return math.exp(min(sum(logs) - self.value, 0)) if logs else 0.0
 
     def scale(self, level: Floats) -> Floats:
@@ -126,10 +126,10 @@ class Period:
             self.sides.append((abs(other - theta), other, value))
             self.length = max(self.length, length, 1 / theta)
 
-    def wrapped(self, level: Floats) -> Floats:
-        """A bound on what wraps round, for the tail at each level."""
-        exponents = [
-            value - other * level - gap * self.length - math.log(-math.expm1(-gap * self.length))
+    def wrapped(self, level: float) -> float:
+        """A bound on what wraps round, for the tail at a level."""
+        return sum(
+            math.exp(min(value - other * level - gap * self.length, 300))
+            / -math.expm1(-gap * self.length)
             for gap, other, value in self.sides
-        ]
-        return np.asarray(np.exp(np.minimum(exponents, 300)).sum(axis=0))
+        )

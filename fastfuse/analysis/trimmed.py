@@ -1,7 +1,7 @@
 """Any sum of independent terms, cut down to what matters for one tail."""
 
 import math
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -10,10 +10,10 @@ from fastfuse._ext.transform import NODES, RULES, Terms
 from fastfuse.analysis.parts import Part, Spectrum, split
 from fastfuse.kernels.machine import simd_path
 from fastfuse.kernels.pool import ordered_map, yield_if_stopped
-from fastfuse.laws.pieces import DEGREE, TermLaws
+from fastfuse.laws.pieces import DEGREE, Lumps, TermLaws
 from fastfuse.laws.piecewise import Fit
 from fastfuse.laws.quadrature import jacobi_rule
-from fastfuse.laws.ragged import starts
+from fastfuse.laws.ragged import least_of, starts
 from fastfuse.model.checks import Floats, Ints
 
 _HEADROOM = 1.05  # of the level where terms are capped, over the one aimed at
@@ -96,12 +96,6 @@ class _Segments:
         return np.repeat(self.owner, real.sum(axis=1)), rows[real], changed
 
 
-def _least(owner: Ints, values: Floats, kinds: int) -> Floats:
-    least = np.full(kinds, np.inf)
-    np.minimum.at(least, owner, values)
-    return least
-
-
 class Trimmed(Part):
     """Terms without the reports that are rarer than `drop`, and capped beyond `level`.
 
@@ -120,37 +114,44 @@ class Trimmed(Part):
         kept = (lumps.side == 0) & (lumps.mass > drop * kinds / max(lumps.mass.size, 1))
         owner, values, mass = lumps.owner[kept], side * lumps.low[kept], lumps.mass[kept]
         smooth = _Segments(laws.pieces, laws.coded, side, drop) if laws.pieces.owner.size else None
-        least = _least(owner, values, kinds)
+        least = least_of(owner, values, kinds)
         if smooth:
-            least = np.minimum(least, _least(smooth.owner, smooth.ends.min(axis=0), kinds))
+            least = np.minimum(least, least_of(smooth.owner, smooth.ends.min(axis=0), kinds))
         floor = float(copies @ least)
         room = _HEADROOM * (level - floor) + 1e-6 * abs(level) if level > floor else math.inf
         values = np.minimum(values, least[owner] + room)
-        top, sums = -_least(owner, -values, kinds), np.bincount(owner, mass * values, kinds)
-        weights, holder, rows = np.bincount(owner, mass, kinds), owner[:0], np.empty((0, _ROW))
+        top, body = -least_of(owner, -values, kinds), [(owner, mass * values, mass)]
+        rows, segments = np.empty((0, _ROW)), np.zeros(kinds + 1, np.int64)
         if smooth:
             cap = least[smooth.owner] + room
             holder, rows, changed = smooth.capped(cap)
+            segments = starts(np.bincount(holder, minlength=kinds))
             room = float((changed - least[smooth.owner]).min(initial=room))
             highest = np.minimum(smooth.ends.max(axis=0), np.maximum(changed, cap))
-            top = np.maximum(top, -_least(smooth.owner, -highest, kinds))
+            top = np.maximum(top, -least_of(smooth.owner, -highest, kinds))
             lower = np.minimum(np.minimum(smooth.terms[:, 1:], smooth.terms[:, :-1]), cap[:, None])
-            sums = sums + np.bincount(smooth.owner, (smooth.steps * lower).sum(axis=1), kinds)
-            weights = weights + np.bincount(smooth.owner, smooth.steps.sum(axis=1), kinds)
+            body.append(
+                (smooth.owner, (smooth.steps * lower).sum(axis=1), smooth.steps.sum(axis=1))
+            )
             self.lost = float(copies[smooth.lost[0]] @ smooth.lost[1])
         self.top, self.floor, self.ceiling = float(copies @ top), floor, floor + 0.99 * room
-
-        # An end that is no higher than the mean gains no weight by the tilt, and has next to none.
-        matters = np.maximum(side * lumps.low, side * lumps.high) > (sums / weights)[lumps.owner]
-        missing = lumps.mass * (~kept & (matters | (lumps.side == 0)))
-        self.lost += float(copies[lumps.owner] @ missing)
-        self._spared = float(copies[lumps.owner] @ (lumps.mass * ~kept - missing))
-        self.wanted = [bool((missing[lumps.side == end] > drop).any()) for end in (-1, 1)]
-        self._atoms = np.column_stack([values, np.log(mass)])[np.argsort(owner, kind="stable")]
-        self._first, segments = (
-            starts(np.bincount(each, minlength=kinds)) for each in (owner, holder)
-        )
+        self.wanted, self._spared = [False, False], 0.0
+        if lumps.side.any():
+            holder, sums, weights = map(np.concatenate, zip(*body, strict=True))
+            means = np.bincount(holder, sums, kinds) / np.bincount(holder, weights, kinds)
+            self._weigh_ends(lumps, side, means, drop)
+        self.lost += float(copies[lumps.owner] @ (lumps.mass * (~kept & (lumps.side == 0))))
+        self._atoms = np.array([values, np.log(mass)]).T.take(owner.argsort(kind="stable"), 0)
+        self._first = starts(np.bincount(owner, minlength=kinds))
         self._terms = Terms(copies, self._atoms, self._first, rows, segments, _rules())
+
+    def _weigh_ends(self, lumps: Lumps, side: int, means: Floats, drop: float) -> None:
+        """An end that is no higher than its term's mean gains no weight by the tilt."""
+        matters = np.maximum(side * lumps.low, side * lumps.high) > means[lumps.owner]
+        mass = self.copies[lumps.owner] * lumps.mass * (lumps.side != 0)
+        self.lost, self._spared = self.lost + float(mass @ matters), float(mass @ ~matters)
+        heavy = lumps.side[matters & (lumps.mass > drop)]
+        self.wanted = [-1 in heavy, 1 in heavy]
 
     def cumulants(self, theta: float) -> tuple[float, float, float]:
         return self._terms.cumulants(theta)
@@ -176,6 +177,7 @@ class Trimmed(Part):
             phi, mean, left_out, math.exp(log_envelope), blur, done, 1e-9 if blur else 2e-14
         )
 
+    @cached_property
     def atoms(self) -> list[Floats]:
         if not np.diff(self._first).all():
             return []

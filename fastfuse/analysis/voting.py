@@ -6,7 +6,7 @@ import numpy as np
 
 from fastfuse.analysis.averaging import averaged
 from fastfuse.analysis.enumeration import bounded
-from fastfuse.analysis.exact import DEFAULT_RTOL, FLOOR, answer, met
+from fastfuse.analysis.exact import DEFAULT_RTOL, FLOOR, answer, met, monotone
 from fastfuse.laws.energy import Gains, energy_law
 from fastfuse.laws.signals import EnergyLaw
 from fastfuse.laws.voting import Voting
@@ -48,7 +48,7 @@ class VoteCounts:
     def performance(self, request: Request) -> Performance:
         """As for `Exact`."""
         test, pfa = self.test(request)
-        return answer(request, test, pfa, self.detections(test, self.gains))
+        return answer(request, test, monotone(test, pfa, self.detections(test, self.gains)))
 
     def warn_if_saturated(self) -> None:
         """As for `Exact`. A vote has no range to miss."""

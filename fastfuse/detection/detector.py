@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from fastfuse.analysis.exact import Exact
+from fastfuse.analysis.voting import VoteCounts
 from fastfuse.kernels import api as kernels
 from fastfuse.kernels.tiles import blocks
 from fastfuse.laws.statistic import Statistic
@@ -78,7 +78,6 @@ class Detector(Record):
             raise InputError(f"a Detector has one pfa or threshold; got {request.values.size}")
         if not is_vote(rule):
             find_rule(net, str(rule))
-        measured = degrees is not None
         if degrees is None:
             degrees = real_form(net)[0]
         else:
@@ -86,30 +85,15 @@ class Detector(Record):
             checks.per_sensor("degrees", degrees, net.sensors)
         self._set(network=net, rule=rule, quantizer=quantizer, degrees=degrees)
         self._set(_law=self._stages())
-        if isinstance(self._law, Voting):
-            thresholds = self._law.levels(request.values) if request.by_pfa else request.values
-            count = Exact(self._law.statistic(thresholds[0]))
-            rates = count.null(Request.of(None, self._law.k - 0.5))[1]
-        elif measured and request.by_pfa and self._follows_one_energy(self._law):
-            # The exact engine would take longer over this than a scan takes over 100 MB.
-            relative = special.chdtri(self.degrees, request.values) / self.degrees
-            thresholds = self.fuse([net.samples * net.noise_var * relative])
-            rates = np.tile(request.values, (3, 1))
-        else:
-            self._law.warn_if_saturated()
-            thresholds, rates = Exact(self._law).null(request)
+        solver = VoteCounts(self._law) if isinstance(self._law, Voting) else Exact(self._law)
+        solver.warn_if_saturated()
+        test, rates = solver.test(request)
         if request.by_pfa and rates[2, 0] < 1e-200 < request.values[0]:
             checks.warn(
                 f"no value of the statistic is as rare as pfa={request.values[0]:g}, so the "
                 "detector never fires. Raise pfa, or give the quantizer more bits or range"
             )
-        self._set(threshold=thresholds[0], pfa=rates[1, 0])
-
-    def _follows_one_energy(self, law: Statistic) -> bool:
-        """Whether S rises with a single χ² energy, so that its quantiles are that energy's."""
-        net = self.network
-        plain = self.quantizer is None and net.noise is None and not net.loss.any()
-        return net.sensors == 1 and plain and law.term.shape == "linear" and law.active.size == 1
+        self._set(threshold=test[0, 0], pfa=rates[1, 0])
 
     def _stages(self) -> Statistic | Voting:
         model = self.network.replace(snr=0) if self.network.snr is None else self.network

@@ -34,10 +34,9 @@ def result_rows(point: Row, request: Request, result: Performance) -> list[Row]:
         low, high = getattr(result, f"{rate}_interval") or (None, None)
         columns |= {rate: getattr(result, rate), f"{rate}_low": low, f"{rate}_high": high}
     run = {"method": result.method, "trials": result.trials, "seed": result.seed}
-    return [
-        point | {k: None if v is None else float(np.ravel(v)[i]) for k, v in columns.items()} | run
-        for i in range(request.values.size)
-    ]
+    none = [None] * request.values.size
+    cells = [none if v is None else np.ravel(v).astype(float).tolist() for v in columns.values()]
+    return [point | dict(zip(columns, row, strict=True)) | run for row in zip(*cells, strict=True)]
 
 
 def json_text(document: Row, key: str, rows: Iterable[Row]) -> Iterator[str]:

@@ -79,7 +79,7 @@ class ReportLaw:
 
         If the law is `smooth`, an inner place need not be whole.
         """
-        if self._listed and np.all(place == np.floor(place)):
+        if self._listed and (place == np.floor(place)).all():
             first, logs = self._table
             return logs[first[sensor] + np.asarray(place, np.int64)]
         return self.quantizer.log_law(self.energy, sensor, place)

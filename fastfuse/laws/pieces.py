@@ -1,7 +1,7 @@
 """The law of each term, as the engines take it: atoms, polynomial pieces, and two ends."""
 
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -50,21 +50,28 @@ class TermLaws:
     coded: bool
 
 
-def _joined(parts: list[Lumps] | list[Fit]) -> list[Any]:
-    return [np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(parts[0])]
+_Rows = TypeVar("_Rows", Lumps, Fit)
+_NO_PIECES = Fit(
+    np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty((0, 2, DEGREE + 1)), np.empty((0, 2))
+)
+
+
+def _joined(parts: list[_Rows]) -> _Rows:
+    if len(parts) == 1:
+        return parts[0]
+    columns = zip(*(vars(part).values() for part in parts), strict=True)
+    return type(parts[0])(*map(np.concatenate, columns))
 
 
 class _Builder:
     def __init__(self, statistic: Statistic, sensors: Ints, hypothesis: int) -> None:
         self.law, self.term, self.sensors = statistic.laws[hypothesis], statistic.term, sensors
         self.quantizer, self.count = statistic.quantizer, statistic.active.size
-        self.loss, everyone = statistic.link.loss[sensors], np.arange(sensors.size)
-        self.arrives = np.log1p(-self.loss)
-        none, owner = np.empty(0), np.empty(0, np.int64)
-        self.fits = [Fit(owner, none, none, np.empty((0, 2, DEGREE + 1)), np.empty((0, 2)))]
-        lossy = everyone[self.loss > 0]
-        nothing = np.zeros(lossy.size)
-        self.lumps = [Lumps(lossy, self.loss[lossy], nothing, nothing, 0 * lossy)]
+        loss = statistic.link.loss[sensors]
+        self.arrives, self.fits, self.lumps = np.log1p(-loss), [_NO_PIECES], list[Lumps]()
+        if (lossy := loss.nonzero()[0]).size:
+            nothing = np.zeros(lossy.size)
+            self.lumps.append(Lumps(lossy, loss[lossy], nothing, nothing, 0 * lossy))
 
     def both(self, owner: Ints, place: Floats) -> list[Floats]:
         """The log probability or density, and the term."""
@@ -145,7 +152,7 @@ def _monotone(found: Fit) -> Fit:
         roots = chebyshev.chebroots(chebyshev.chebder(found.series[index, 1]))
         cuts = np.r_[-1, np.sort(roots.real[(roots.imag == 0) & (np.abs(roots) < 1)]), 1]
         parts.append(found.cut(int(index), cuts))
-    return Fit(*_joined(parts))
+    return _joined(parts)
 
 
 def deepest_tails(statistic: Statistic, hypothesis: int) -> tuple[float, float]:
@@ -165,4 +172,4 @@ def term_laws(
         yield_if_stopped()
         owner = np.arange(first, min(first + _BATCH, sensors.size))
         (builder.codes if coded else builder.continuous)(owner, tails)
-    return TermLaws(Lumps(*_joined(builder.lumps)), Fit(*_joined(builder.fits)), coded)
+    return TermLaws(_joined(builder.lumps), _joined(builder.fits), coded)

@@ -86,7 +86,8 @@ class Dask(Workers):
         return remote.count, (held, remote.RELEASE, seed, remote.leave_if_cancelled)
 
     def _submit(self, task: Task) -> Any:
-        return self.executor.submit(task.function, *task.arguments, pure=False)
+        # Results are taken in order, and Dask would shuffle the tasks of each 100 ms.
+        return self.executor.submit(task.function, *task.arguments, pure=False, fifo_timeout=0)
 
     def _results(self, futures: Iterator[Any]) -> list[Any]:
         future = next(futures)

@@ -2,25 +2,28 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfuse.analysis.api import ROW_FLOOR, by_row, statistic_of
-from fastfuse.analysis.exact import DEFAULT_RTOL, warn_if_loose
+from fastfuse.analysis.api import engine
+from fastfuse.analysis.exact import DEFAULT_RTOL, answer, monotone
+from fastfuse.analysis.review import review
 from fastfuse.io.progress import Progress, reporter
-from fastfuse.io.results import Row, result_rows
+from fastfuse.io.results import Row
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
 from fastfuse.model.fading import PathLoss, RowGain
 from fastfuse.model.network import Network, check_network, factors_of
-from fastfuse.model.performance import Performance, Request
+from fastfuse.model.performance import Request
 from fastfuse.model.quantizers import Quantizer
 from fastfuse.model.votes import Vote
 from fastfuse.runs.rows import detector_rows
 from fastfuse.runs.sweeps import MAX_POINTS, Sweep
+
+_FLOOR = 1e-12  # a map has no use for a smaller rate, which costs the most to find
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,12 +51,6 @@ def _points(factors: Sequence[RowGain]) -> list[Row]:
         own = list(zip(*(column.tolist() for column in columns.values()), strict=True))
         points = [p | dict(zip(names, cells, strict=True)) for p in points for cells in own]
     return points
-
-
-def _looseness(result: Performance) -> float:
-    """The greatest ratio of a rate's bounds, among those that a map resolves."""
-    low, high = np.array([result.pd_interval, result.pmiss_interval], float).swapaxes(0, 1)
-    return float(np.max((high > ROW_FLOOR) * high / np.maximum(low, 1e-300)))
 
 
 def coverage(
@@ -88,21 +85,22 @@ def coverage(
     points = _points(factors)
     if len(points) * request.values.size > MAX_POINTS:
         raise InputError(f"a map may have at most {MAX_POINTS:,} points, counting each pfa")
-    statistic_of(net, rule, quantizer, assumed).warn_if_saturated()
-    rows: list[Row] = []
-    loosest: Performance | None = None
+    solver = engine(net, rule, quantizer, rtol, threads, assumed)
+    solver.warn_if_saturated()
+    rates = []
     with reporter(progress, len(points), "coverage") as advance:
-        results = by_row(net, rule, quantizer, request, rtol, threads, assumed)
-        for point, result in zip(points, results, strict=True):
-            point["rule"] = str(rule)
-            if not rows:  # every point has the same threshold
-                shared = detector_rows(point, request, result, net, assumed)
-            own = result_rows(point, request, result)
-            rows += [first | row for first, row in zip(shared, own, strict=True)]
-            loosest = max(loosest or result, result, key=_looseness)
+        test, pfa = solver.test(request)
+        for row in range(len(points)):
+            rates.append(
+                monotone(test, pfa, solver.detections(test, solver.gains.at_row(row), _FLOOR))
+            )
             advance(1)
-    if loosest:
-        warn_if_loose(rtol, loosest, ROW_FLOOR)
+    values = np.tile(request.values, len(points))
+    every = replace(request, values=values, shape=values.shape)
+    result = answer(every, np.tile(test, len(points)), np.dstack(rates))
+    review(every, result, rtol, assumed is None, _FLOOR)
+    own = detector_rows({"rule": str(rule)}, every, result, net, assumed)
+    rows = [points[index // request.values.size] | row for index, row in enumerate(own)]
     places: list[list[float]]
     places = next((f.positions.tolist() for f in factors if isinstance(f, PathLoss)), [])
     cells = tuple(tuple(row.values()) for row in rows)

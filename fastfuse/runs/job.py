@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from fastfuse.analysis.api import exact, statistic_of
+from fastfuse.analysis.api import engine, statistic_of
 from fastfuse.analysis.gaussian import gaussian
 from fastfuse.laws.statistic import Statistic
 from fastfuse.laws.voting import Voting
@@ -111,7 +111,9 @@ class Job:
         rule = str(self.rule)
         if self.method == "gaussian":
             return gaussian(self.net, rule, self.quantizer, self.request, self.assumed)
-        return exact(self.net, rule, self.quantizer, self.request, rtol, 1, self.assumed)
+        return engine(self.net, rule, self.quantizer, rtol, 1, self.assumed).performance(
+            self.request
+        )
 
     def key(self, rtol: float | None) -> str:
         """All that stored work on this job depends on, beside its study's header."""

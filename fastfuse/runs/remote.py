@@ -27,7 +27,9 @@ def count(
     if release != RELEASE:
         raise InputError(f"a worker has {RELEASE}, not {release}; install the same everywhere")
     step = max(_SLICE // (plan.draws * plan.block), 1) * plan.block
-    cuts = [start, *range(start // plan.block * plan.block + step, end, step), end]
+    cuts = itertools.chain(
+        [start], range(start // plan.block * plan.block + step, end, step), [end]
+    )
     total: Any = 0
     for first, last in itertools.pairwise(cuts):
         if check:

@@ -15,7 +15,8 @@ def detector_rows(
     """`result_rows`, and the local Pfa if the point's rule is a vote."""
     rows = result_rows(point, request, result)
     if is_vote(point["rule"]):
-        local = Voting(net, point["rule"], None, assumed).local_pfa(np.ravel(result.threshold))
+        levels, index = np.unique(np.ravel(result.threshold), return_inverse=True)
+        local = Voting(net, point["rule"], None, assumed).local_pfa(levels)[index]
         return [row | {"local_pfa": rate} for row, rate in zip(rows, local.tolist(), strict=True)]
     return rows
 

@@ -8,7 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fastfuse.analysis.exact import DEFAULT_RTOL, warn_if_loose
+from fastfuse.analysis.exact import DEFAULT_RTOL
+from fastfuse.analysis.review import review, warn_if_far
 from fastfuse.io.files import check_target, holds_counts
 from fastfuse.io.progress import Progress, reporter
 from fastfuse.laws.energy import Gains
@@ -180,7 +181,7 @@ class Study:
         def keep(index: int, job: Job, result: Performance) -> None:
             self._checkpoint.put(index, result)
             self._outcomes[index] = Outcome(job.point, job.request, result)
-            warn_if_loose(rtol, result)
+            review(job.request, result, rtol, job.assumed is None)
             advance(1)
 
         def take(jobs: dict[int, Job], answer: tuple[list[Performance], float]) -> None:
@@ -255,6 +256,7 @@ class Study:
 
     def _review(self, index: int) -> None:
         outcome = self._outcomes[index]
+        warn_if_far(outcome.request, outcome.performance, outcome.point["rule"])
         if self.method == "importance" and not Gains.of(self.jobs[index].net).independent:
             warn_if_untilted(outcome.performance)
         if self._smooth[index]:

@@ -143,8 +143,21 @@ def test_a_saturated_quantizer_is_resolved(example):
     scenario = ff.load_scenario(example)
     detector = scenario.network.replace(samples=100), "optimal", scenario.quantizer
     result = ff.analyze(*detector)
-    simulated = ff.simulate(*detector, threshold=result.threshold, rng=1)
+    with pytest.warns(ff.FastfuseWarning, match="above every trial"):
+        simulated = ff.simulate(*detector, threshold=result.threshold, rng=1)
     assert_binomial([simulated.pfa, simulated.pd], [result.pfa, result.pd], simulated.trials)
+
+
+@pytest.mark.parametrize("samples", [1, 2, 10])
+@pytest.mark.parametrize("sensors", [50, 3000, 100_000])
+def test_long_sums_of_fitted_terms_against_a_closed_form(sensors, samples):
+    """For a Gaussian signal, `lrt` is a line in the energy, which the engine does not know."""
+    snr = 2 / np.sqrt(sensors)
+    net = ff.Network(1, snr, samples, sensors=sensors, signal="gaussian")
+    result, dof = ff.analyze(net, "lrt", pfa=PFAS), sensors * samples
+    energy = (2 * result.threshold + dof * np.log1p(snr)) * (1 + snr) / snr
+    null, signal = stats.chi2(dof), stats.chi2(dof, scale=1 + snr)
+    encloses(result, (null.sf(energy), signal.sf(energy), signal.cdf(energy)))
 
 
 def test_many_single_bits():
@@ -167,6 +180,8 @@ def test_a_threshold_on_another_scale_is_warned_of():
         ff.analyze(ff.Network(1, 0.1, 1000), threshold=1106.97)
     with pytest.warns(ff.FastfuseWarning, match="far below the range"):
         ff.analyze(ff.Network(1, 0.1, 1000), "linear-equal", threshold=2.5)
+    with pytest.warns(ff.FastfuseWarning, match="below every trial"):
+        ff.simulate(ff.Network(1, 0.1, 1000), "linear-equal", threshold=2.5, trials=1e3)
 
 
 def test_a_ratio_that_assumes_flips_of_many_codes():

@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import subprocess
 import sys
+import time
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -95,15 +96,22 @@ name, sys.kept = "{remote.__name__}", (dict(sys.modules), [*sys.meta_path], runs
 
 
 def test_long_tasks_end_with_their_run(client, monkeypatch):
-    def leave(done, total):
+    def counting(dask_worker):
+        return any(task.key.startswith("count") for task in dask_worker.state.executing)
+
+    def leave_once_begun(self, futures):
+        while not any(client.run(counting).values()):
+            time.sleep(0.02)
         raise KeyboardInterrupt
 
-    # The first task is short. The others would take days, and the next run would wait for them.
-    sizes = iter([1e6, 1e6])
+    # Each task would take days, and the next run would wait for them.
     with monkeypatch.context() as patch:
-        patch.setattr(Workers, "task_size", lambda *_: next(sizes, 1e15))
+        patch.setattr(Workers, "task_size", lambda *_: 1e14)
+        patch.setattr(on_dask.Dask, "_results", leave_once_begun)
         with pytest.raises(KeyboardInterrupt):
-            ff.simulate(NET, trials=1e15, executor=client, progress=leave)
+            ff.simulate(NET, trials=1e15, executor=client)
+    while any(client.run(counting).values()):
+        time.sleep(0.02)
     assert ff.simulate(NET, rng=1, executor=client) == ff.simulate(NET, rng=1)
 
 

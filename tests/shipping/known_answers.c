@@ -1,4 +1,5 @@
 /* Every kernel on fixed input, without Python. All CPUs must give the same bits. */
+#include <complex.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
@@ -165,6 +166,32 @@ static void edges(const ff_path *path)
         }
 }
 
+/* These kernels fuse where the CPU can, so they are held to plain sums, not to digests. */
+static double error_of_waves(const ff_path *path)
+{
+    enum { ATOMS = 70, BLOCKS = 3, COUNT = BLOCKS * FF_BLOCK };
+    double phi[2 * COUNT] = {0}, room[2 * COUNT], masses[ATOMS], error = 0;
+    for (int j = 0; j < ATOMS; j++)
+        masses[j] = 1.0 / ATOMS;
+    for (int k = 0; k < COUNT; k++)
+        phi[k] = 1;
+    path->multiply_waves(doubles, masses, ATOMS, 3, COUNT, room, phi);
+    ff_block series[BLOCKS], sum;
+    path->make_series(phi, BLOCKS, 0.5, 0.1, series, NULL, NULL);
+    path->sum_waves(series, BLOCKS, 0.7, &sum);
+    for (int b = 0; b < FF_BLOCK; b++) {
+        double complex expected = 0;
+        for (int a = 0, k = b + 1; a < BLOCKS; a++, k += FF_BLOCK) {
+            double complex term = 0;
+            for (int j = 0; j < ATOMS; j++)
+                term += masses[j] * cexp(I * k * doubles[j]);
+            expected += term * term * term / (1 + I * 0.1 * k) * cexp(I * 0.7 * a);
+        }
+        error += cabs(sum.at[b] + I * sum.at[FF_BLOCK + b] - expected);
+    }
+    return error;
+}
+
 int main(void)
 {
     int wrong = 0;
@@ -189,6 +216,9 @@ int main(void)
                    right ? "ok" : "WRONG");
             wrong |= !right;
         }
+        const double error = error_of_waves(path);
+        printf("  %-9s %-11s %-18.1e %s\n", path->name, "waves", error, error < 1e-13 ? "ok" : "WRONG");
+        wrong |= !(error < 1e-13);
     }
     return wrong;
 }
