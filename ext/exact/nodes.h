@@ -3,7 +3,7 @@
 #include <stdint.h>
 #include <stdlib.h>
 
-enum { FF_POWERS = 12, FF_NODES = 16, FF_RULES = 26 };
+enum { FF_POWERS = 12, FF_NODES = 16, FF_RULES = 26, FF_FURTHER = 4 };
 
 /* Polynomials in x, used from `left` to `right`. The term is monotone. With `codes`, x takes the
  * middles of so many equal steps, and each has the density there times the step. */
@@ -144,10 +144,11 @@ static inline void ff_normalise(ff_nodes *n, double moments[3])
 }
 
 /* A bound on |φ(ω)| for all ω from `frequency` on. The term's density g, cut off at some height,
- * gives at most its total variation over ω, by parts. What is cut off gives at most its mass. */
-static inline double ff_by_parts(const ff_nodes *n, double frequency)
+ * gives at most its total variation over ω, by parts. What is cut off gives at most its mass.
+ * The second of `bounds` holds from FF_FURTHER times that frequency on. */
+static inline void ff_by_parts(const ff_nodes *n, double frequency, double bounds[2])
 {
-    double best = 1;
+    bounds[0] = bounds[1] = 1;
     for (double height = frequency / 4; height > frequency / 200; height /= 4) {
         double cut = 0, variation = 0, last = 0;
         for (size_t j = 0; j < n->count; j++) {
@@ -158,21 +159,23 @@ static inline double ff_by_parts(const ff_nodes *n, double frequency)
             cut += mass > held ? mass - held : 0;
             variation += fabs(g - last), last = g;
         }
-        best = fmin(best, cut + 1.05 * (variation + fabs(last)) / frequency);
+        variation = 1.05 * (variation + fabs(last)) / frequency;
+        bounds[0] = fmin(bounds[0], cut + variation);
+        bounds[1] = fmin(bounds[1], cut + variation / FF_FURTHER);
     }
-    return best;
 }
 
-/* ln of that bound at the nodes' frequency. In a long sum, each term has hardly begun to fall
+/* ln of those bounds at the nodes' frequency. In a long sum, each term has hardly begun to fall
  * there, and is bounded at a multiple m of it: 1 − |φ(mω)|² ≤ m²(1 − |φ(ω)|²). Only 0.8 of that
  * fall is claimed, since the nodes are coarse for the multiple. */
-static inline double ff_log_envelope(const ff_nodes *n, double variance)
+static inline void ff_log_envelopes(const ff_nodes *n, double variance, double logs[2])
 {
-    double best = log(ff_by_parts(n, n->frequency));
-    double m = fmax(ceil(2 / (sqrt(variance) * n->frequency)), 2);
-    for (int i = 0; i < 3 && m < 1e9 && 2 * m * m * best > -0.4; i++, m *= 4) {
-        const double bound = ff_by_parts(n, m * n->frequency);
-        best = fmin(best, log1p(-0.8 * (1 - bound * bound) / (m * m)) / 2);
+    double bounds[2], m = fmax(ceil(2 / (sqrt(variance) * n->frequency)), 2);
+    ff_by_parts(n, n->frequency, bounds);
+    logs[0] = log(bounds[0]), logs[1] = log(bounds[1]);
+    for (int i = 0; i < 3 && m < 1e9 && m * m * logs[0] > -0.2; i++, m *= 4) {
+        ff_by_parts(n, m * n->frequency, bounds);
+        for (int j = 0; j < 2; j++)
+            logs[j] = fmin(logs[j], log1p(-0.8 * (1 - bounds[j] * bounds[j]) / (m * m)) / 2);
     }
-    return best;
 }

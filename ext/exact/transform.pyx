@@ -12,7 +12,7 @@ from fastfuse._ext.paths cimport ff_path, find_path
 
 cdef extern from "exact/nodes.h" nogil:
     enum:
-        FF_POWERS, FF_NODES, FF_RULES
+        FF_POWERS, FF_NODES, FF_RULES, FF_FURTHER
 
     ctypedef struct ff_segment:
         double left, right, codes
@@ -32,9 +32,9 @@ cdef extern from "exact/nodes.h" nogil:
     void ff_place_nodes(ff_nodes *n, const double *atoms, size_t atom_count,
                         const ff_segment *segments, size_t segment_count)
     void ff_normalise(ff_nodes *n, double *moments)
-    double ff_log_envelope(const ff_nodes *n, double variance)
+    void ff_log_envelopes(const ff_nodes *n, double variance, double *logs)
 
-NODES, RULES, GRAIN = FF_NODES, FF_RULES, 32
+NODES, RULES, FURTHER, GRAIN = FF_NODES, FF_RULES, FF_FURTHER, 32
 
 
 cdef bint covers(const int64_t[::1] first, Py_ssize_t kinds, Py_ssize_t rows) noexcept:
@@ -116,7 +116,8 @@ cdef class Terms:
 
         Each is measured from its mean, and leaves out slices under `drop` of it. This stops after
         about `work` multiplications, and returns the next kind and, for those done: their mean,
-        the share left out, ln of a bound on |φ| from the last frequency on, their error, the work.
+        the share left out, ln of bounds on |φ| from the last frequency on and from `FURTHER` times
+        that, their error, and the work.
         """
         cdef const ff_path *kernels = find_path(path)
         cdef size_t frequencies = product.shape[1], j
@@ -126,7 +127,8 @@ cdef class Terms:
         cdef double[::1] room = np.empty(2 * frequencies)
         cdef ff_nodes nodes
         cdef double own[3]
-        cdef double mean = 0, left_out = 0, envelope = 0, error = 0, done = 0, copies
+        cdef double logs[2]
+        cdef double mean = 0, left_out = 0, near = 0, far = 0, error = 0, done = 0, copies
         memset(&nodes, 0, sizeof(nodes))
         nodes.theta = theta
         with nogil:
@@ -136,7 +138,8 @@ cdef class Terms:
                 if self.first_segment[first + 1] > self.first_segment[first]:
                     self.place(&nodes, first, step * frequencies, own[0] + log(drop), own)
                     left_out += copies * nodes.left_out * drop
-                    envelope += copies * ff_log_envelope(&nodes, own[2])
+                    ff_log_envelopes(&nodes, own[2], logs)
+                    near, far = near + copies * logs[0], far + copies * logs[1]
                     error += copies * nodes.error
                 mean += copies * own[1]
                 for j in range(nodes.count):
@@ -146,4 +149,4 @@ cdef class Terms:
                 done += (nodes.count + 2.0) * (frequencies + 1000.0)
                 first += 1
         release(&nodes)
-        return first, (mean, left_out, envelope, error, done)
+        return first, (mean, left_out, near, far, error, done)

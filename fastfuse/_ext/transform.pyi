@@ -2,6 +2,7 @@ from fastfuse.model.checks import Floats, Ints
 
 NODES: int
 RULES: int
+FURTHER: int
 GRAIN: int
 
 class Terms:
@@ -25,4 +26,4 @@ class Terms:
         end: int,
         work: float,
         product: Floats,
-    ) -> tuple[int, tuple[float, float, float, float, float]]: ...
+    ) -> tuple[int, tuple[float, float, float, float, float, float]]: ...

@@ -12,10 +12,6 @@ from fastfuse.analysis.tilt import Period, Tilt
 from fastfuse.analysis.trimmed import waves_of
 from fastfuse.kernels.machine import simd_path
 
-# Where φ has died out, Vaaler's n is taken as 1e14. The terms beyond those computed then add at
-# most 2 + ln(n)/π times the envelope.
-UNSEEN = 13.0
-
 
 class Reading(NamedTuple):
     """A tail; the error that only another aim mends; and the estimate's likely error."""
@@ -42,8 +38,8 @@ class Tail:
             phi = phi - waves_of(heavy.values - spectrum.mean, heavy.mass, step, self.count)
             share, self._tilted = share - heavy.mass.sum(), heavy.mass
             self.heavy = Atoms(heavy.values, heavy.mass * tilt.scale(heavy.values))
-        damped = resolve or UNSEEN * spectrum.envelope > 0.3 / self.count
-        self.error = spectrum.error + 1e-19 * self.count + UNSEEN * spectrum.envelope * (not damped)
+        damped = resolve or spectrum.unseen > 0.3 / self.count
+        self.error = spectrum.error + 1e-19 * self.count + spectrum.unseen * (not damped)
         law = step, spectrum.mean, tilt.theta, tilt.value, self.heavy.values, self.heavy.sums[0]
         self.series = Series(simd_path(), phi, share, damped, *law)
 
@@ -67,12 +63,13 @@ class Tail:
         if level - self.spectrum.blur >= part.top:
             return Reading(0.0, 0.0, min(part.lost, 1), part.lost)
         low, estimate, high, rough, scale = self.series.at(level, self.spectrum.blur)
-        wrapped, lost = self.period.wrapped(level), part.lost + self.spectrum.left_out * scale
-        error = (self.error + self._residue(level)) * scale
+        # φ is that of what was kept, scaled up to 1, so what was left out can err either way.
+        wrapped, left_out = self.period.wrapped(level), 2 * self.spectrum.left_out * scale
+        error = (self.error + self._residue(level)) * scale + left_out
         error += 2e-15 * abs(self.tilt.theta * level * estimate)  # the tilt's exponent is rounded
-        rates = low - wrapped - error, estimate, high + lost + error
+        rates = low - wrapped - error, estimate, high + part.lost + error
         low, estimate, high = (min(max(rate, 0.0), 1.0) for rate in rates)
-        return Reading(low, estimate, high, wrapped + lost, rough)
+        return Reading(low, estimate, high, wrapped + part.lost + left_out, rough)
 
     def quantile(self, chance: float, close: bool) -> tuple[float, float]:
         """Levels before and after the tail falls to a chance. They differ at a likely value.

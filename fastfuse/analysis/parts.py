@@ -10,6 +10,10 @@ from numpy.typing import NDArray
 from fastfuse.kernels.pool import yield_if_stopped
 from fastfuse.model.checks import Floats
 
+# Where φ has died out, Vaaler's n is taken as 1e14. All terms from some frequency on then add at
+# most 2 + ln(n)/π times a bound on |φ| there.
+UNSEEN = 13.0
+
 
 @dataclass(frozen=True)
 class Spectrum:
@@ -17,7 +21,7 @@ class Spectrum:
 
     Attributes:
         left_out: The share of the tilted law that it misses.
-        envelope: A bound on its size from the last frequency on.
+        unseen: A bound on what the frequencies after the last add to a tilted mean.
         blur: How far the fits may have moved S.
         work: The complex multiplications that it took.
         error: What quadrature and rounding can add to a tilted mean.
@@ -26,7 +30,7 @@ class Spectrum:
     values: Floats
     mean: float
     left_out: float
-    envelope: float
+    unseen: float
     blur: float
     work: float
     error: float = 2e-14
@@ -96,7 +100,5 @@ class ChiSquares(Part):
             logs.real -= self.dof[part] @ np.log1p(u * u) / 4 + nc[part] @ share / 2
             logs.imag += self.dof[part] @ (np.arctan(u) - u) / 2 - nc[part] @ (u * share) / 2
         mean = float(scale @ (self.dof + nc))
-        work = 100.0 * count * scale.size
-        return Spectrum(
-            split(np.exp(logs)), mean, 0, math.exp(logs[-1].real), 4e-16 * abs(mean), work
-        )
+        work, unseen = 100.0 * count * scale.size, UNSEEN * math.exp(logs[-1].real)
+        return Spectrum(split(np.exp(logs)), mean, 0, unseen, 4e-16 * abs(mean), work)

@@ -1,17 +1,15 @@
 """S under one hypothesis, as a sum of independent terms."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
 from fastfuse.analysis.parts import ChiSquares, Part
+from fastfuse.analysis.segments import Steps
 from fastfuse.analysis.trimmed import Trimmed
 from fastfuse.laws.pieces import TermLaws, deepest_tails, term_laws
 from fastfuse.laws.statistic import Statistic
 
-_FIRST_TAILS = 1e-13, 1e-18
+_FIRST_TAILS = 1e-13, 1e-24
 _FEW_CODES = 32  # of a sensor; so few are all listed, however rare
 
 
@@ -39,17 +37,15 @@ class Sum:
         self.lost = self.count * energy.lost
 
     @cached_property
-    def _laws(self) -> TermLaws:
+    def _laws(self) -> tuple[TermLaws, Steps | None]:
         laws = term_laws(self.statistic, self.sensors, self.hypothesis, self._tails)
-        if not (pieces := laws.pieces).owner.size:
-            return laws
-        return replace(laws, pieces=pieces.take(np.lexsort((pieces.left, pieces.owner))))
+        return laws, Steps(laws.pieces, laws.coded) if laws.pieces.owner.size else None
 
     def middle(self) -> float:
         """A value in the body of the law."""
         if any(self._tails):
             return self.part(1, math.inf, 0.03).cumulants(0)[1]
-        atoms = self._laws.lumps
+        atoms = self._laws[0].lumps
         return float(self.copies[atoms.owner] @ (atoms.mass * atoms.low))
 
     def part(self, side: int, level: float, drop: float) -> Part:
@@ -65,7 +61,7 @@ class Sum:
             return nothing
         drop, deepest = drop / self.count, deepest_tails(self.statistic, self.hypothesis)
         while True:
-            part = Trimmed(self._laws, self.copies, side, level, drop, self.threads)
+            part = Trimmed(*self._laws, self.copies, side, level, drop, self.threads)
             low, high = (
                 max(min(drop * 1e-6, tail), least) if wanted else tail
                 for tail, wanted, least in zip(self._tails, part.wanted, deepest, strict=True)

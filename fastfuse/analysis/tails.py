@@ -7,7 +7,7 @@ import numpy as np
 
 from fastfuse._ext.transform import GRAIN
 from fastfuse.analysis.enumeration import SIGNS
-from fastfuse.analysis.inversion import UNSEEN, Reading, Tail
+from fastfuse.analysis.inversion import Reading, Tail
 from fastfuse.analysis.sums import Sum
 from fastfuse.analysis.tilt import Period, Tilt, guess_level
 from fastfuse.laws.statistic import Statistic
@@ -98,7 +98,7 @@ class Tails:
             level = part.top - (1e-7 * abs(part.top) or 1e-30)
         tilt = Tilt.of(part, level, theta)
         too_far = tilt.log_bound < math.log(chance)  # but its cap is high enough
-        return Tilt.of(part, *guess_level(part, chance)) if too_far else tilt
+        return Tilt.of(part, *guess_level(part, chance, 0.8 * tilt.theta)) if too_far else tilt
 
     def _aim_at_level(self, side: int, level: float, chance: float) -> tuple[Tilt | None, float]:
         """A tilt, and a lower `chance` if the tail is less; or no tilt, and a bound on the tail."""
@@ -106,7 +106,7 @@ class Tails:
         while True:
             part = self.sum.part(side, level, self.slack * chance)
             tilt = Tilt.of(part, level, theta) if level < part.top else None
-            theta = tilt.theta / 2 if tilt else 0
+            theta = 0.8 * tilt.theta if tilt else 0
             kept = math.exp(min(tilt.log_bound, 0)) if tilt else 0.0
             if kept + part.lost <= self.floor or (chance <= self.floor and not tilt):
                 return None, kept + part.lost
@@ -128,10 +128,10 @@ class Tails:
     def _growth(self, tail: Tail, flaw: float, share: float) -> float:
         """How many times the frequencies to try next, where the tilted tail is about `share`."""
         spectrum, growth = tail.spectrum, max(1.2 * flaw, 1.5)
-        if spectrum.envelope < 0.1:  # it falls as a power of the frequency
-            wanted = min(self.rtol * share / 4, 0.1 / tail.count) / UNSEEN
-            power = max(-math.log(max(spectrum.envelope, 1e-300)) / 2.5, 1)
-            growth = min(growth, max((spectrum.envelope / wanted) ** (1 / power), 1.5))
+        if spectrum.unseen < 0.1:  # it falls as a power of the frequency
+            wanted = min(self.rtol * share / 4, 0.1 / tail.count)
+            power = -math.log(max(spectrum.unseen, 1e-300)) / 2.5 + 0.5
+            growth = min(growth, max((spectrum.unseen / wanted) ** (1 / power), 1.5))
         # The nodes of a density grow with the frequencies.
         work = spectrum.work + tail.heavy.values.size * tail.count
         room = (_MAX_WORK / work) ** (0.5 if spectrum.blur else 1)

@@ -13,7 +13,7 @@ _LEAST_EXPONENT = 2.0  # Chernoff's exponent is raised towards this, since θ = 
 
 
 def _solve(
-    part: Part, level: float | None, rate: float, theta: float = 0.0
+    part: Part, level: float | None, rate: float, theta: float
 ) -> tuple[float, float, float, float]:
     """The θ ≥ 0 that moves the mean to `level`, or else gives Chernoff's exponent that `rate`.
 
@@ -22,9 +22,9 @@ def _solve(
     low, high = 0.0, part.pole
     for _ in range(200):
         value, mean, variance = part.cumulants(theta)
-        deviation = math.sqrt(variance)
+        deviation, exponent = math.sqrt(variance), max(theta * mean - value, 0)
         if level is None:  # in standard deviations still to go, as for a Gaussian
-            ahead = math.sqrt(2 * rate) - math.sqrt(2 * max(theta * mean - value, 0))
+            ahead = math.sqrt(2 * rate) - math.sqrt(2 * exponent)
         else:
             # Near the top, a heavy tail on the far side makes the deviation a poor measure.
             room = max(part.top - level, deviation / 1e12) if mean < level else math.inf
@@ -32,21 +32,23 @@ def _solve(
         if ahead > 0:  # all weight may be on the top already, or the tail beyond any double
             settled = not part.smooth or theta * abs(part.top) > 1e6
             on_top = settled and 0 < theta * (part.top - mean + deviation) < 0.05
-            stuck = on_top or deviation == 0 or theta * mean - value > 700
+            stuck = on_top or deviation == 0 or exponent > 700
         else:
             stuck = theta == 0 or (level is not None and theta * (mean - level + deviation) < 0.05)
         if stuck or abs(ahead) < 0.15:
             break
         low, high = (theta, high) if ahead > 0 else (low, theta)
+        if level is None and theta * deviation > 0.1:  # Newton's step; the factor is 1 if Gaussian
+            ahead *= min(math.sqrt(2 * exponent) / (theta * deviation), 1)
         # Rare, large values can take over long before the tilt has moved the rest.
-        step = min(ahead / deviation, max(7 * theta, 4 / deviation)) if deviation else -theta
+        step = min(ahead / deviation, max(7 * theta, 1 / deviation)) if deviation else -theta
         theta = theta + step if low < theta + step < high else (low + high) / 2
     return theta, value, mean, deviation
 
 
-def guess_level(part: Part, chance: float) -> tuple[float, float]:
+def guess_level(part: Part, chance: float, start: float = 0.0) -> tuple[float, float]:
     """About the level whose tail is `chance`, as for a Gaussian of the same exponent; and θ."""
-    theta, _, mean, deviation = _solve(part, None, min(float(ndtri(chance)), 0) ** 2 / 2)
+    theta, _, mean, deviation = _solve(part, None, min(float(ndtri(chance)), 0) ** 2 / 2, start)
     return min(
         mean, part.top - max(deviation / 8, 0.1 / theta if theta else 0, 1e-9 * abs(mean))
     ), theta
