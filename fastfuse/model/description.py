@@ -25,6 +25,8 @@ VERSION = 1  # of scenario files
 def plain(value: Any) -> Any:
     """Lists for arrays, and None for the numbers that JSON lacks."""
     if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind in "biuf" and np.isfinite(value).all():
+            return value.tolist()
         value = value.tolist()
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
