@@ -54,15 +54,15 @@ cdef class Series:
         """The least that the tail is up to `blur` above a level, its estimate, the most that it
         is down to `blur` below, its likely error, and exp(log_total − θ·level)."""
         cdef const ff_tail *t = &self.tail
-        cdef double low, estimate, high, rough
+        cdef double low, estimate, high, rough, error
         with nogil:
             estimate, rough = ff_estimate(t, level, 0), ff_roughness(t, level)
             if blur:
                 low = ff_estimate(t, level, blur) - ff_error(t, level + blur)
                 high = ff_estimate(t, level, -blur) + ff_error(t, level - blur)
             else:
-                high = ff_error(t, level)
-                low, high = estimate - high, estimate + high
+                error = ff_error(t, level)
+                low, high = estimate - error, estimate + error
         return low, estimate, high, rough, ff_scale(t, level)
 
     def quantile(self, double chance, double aim, double stride, double reach):

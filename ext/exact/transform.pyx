@@ -10,6 +10,11 @@ from libc.string cimport memset
 from fastfuse._ext.paths cimport ff_path, find_path
 
 
+cdef extern from "simd/path.h" nogil:
+    enum:
+        FF_BLOCK
+
+
 cdef extern from "exact/nodes.h" nogil:
     enum:
         FF_POWERS, FF_NODES, FF_RULES, FF_FURTHER
@@ -34,7 +39,7 @@ cdef extern from "exact/nodes.h" nogil:
     void ff_normalise(ff_nodes *n, double *moments)
     void ff_log_envelopes(const ff_nodes *n, double variance, double *logs)
 
-NODES, RULES, FURTHER, GRAIN = FF_NODES, FF_RULES, FF_FURTHER, 32
+NODES, RULES, FURTHER, GRAIN = FF_NODES, FF_RULES, FF_FURTHER, FF_BLOCK
 
 
 cdef bint covers(const int64_t[::1] first, Py_ssize_t kinds, Py_ssize_t rows) noexcept:

@@ -92,9 +92,8 @@ class Tail:
     def clear_of(self, level: float, direction: int, rtol: float) -> float | None:
         """A near level in a direction at which no likely value spoils the bounds."""
         for share in np.geomspace(1 / self.count, 0.4, 48).tolist():
-            low, estimate, high, _, rough = self.at(
-                moved := level + direction * share * self.period.length
-            )
+            moved = level + direction * share * self.period.length
+            low, estimate, high, _, rough = self.at(moved)
             if max(2 * (high - low), 40 * rough) <= rtol * estimate or moved > self.tilt.part.top:
                 return float(moved)
         return None

@@ -62,9 +62,8 @@ class Segments:
         """About each piece's share of the mean of its capped term, and its probability."""
         mass, mean = self.steps.totals[:, self.used]
         whole = self.ends.max(axis=0) <= cap
-        return mass * np.where(
-            whole, self.side * mean, np.minimum(self.ends.min(axis=0), cap)
-        ), mass
+        least = np.minimum(self.ends.min(axis=0), cap)
+        return mass * np.where(whole, self.side * mean, least), mass
 
     def _crossing(self, index: Ints, cap: Floats, rising: Bools) -> Floats:
         """The places where the terms of some pieces reach `cap`."""
