@@ -4,7 +4,7 @@ BIN := $(abspath $(VENV))/bin
 NATIVE := $(shell find ext -type f) fastfuse/capi.pxd setup.py
 CROSS_CC ?= aarch64-linux-gnu-gcc
 QEMU ?= qemu-aarch64
-RELEASE := e01fda0
+RELEASE := d554e2a
 
 .PHONY: demo test lint wheel sanitize aarch64 lowest slurm released bench compare accuracy figures clean
 
