@@ -9,7 +9,7 @@ from fastfuse._ext.paths cimport (
 
 from fastfuse.kernels.machine import simd_path
 from fastfuse.model.checks import MAX_SCALE, MIN_SCALE
-from fastfuse.model.quantizers import MAX_BITS, UniformQuantizer
+from fastfuse.model.quantization import MAX_BITS, UniformQuantizer
 
 cdef enum:
     PERIOD = 64

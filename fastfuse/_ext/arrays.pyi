@@ -2,7 +2,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from fastfuse.model.checks import Floats
+from fastfuse.numerics.arrays import Floats
 
 FEW_EDGES: int
 

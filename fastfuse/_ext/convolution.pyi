@@ -1,3 +1,3 @@
-from fastfuse.model.checks import Floats, Ints
+from fastfuse.numerics.arrays import Floats, Ints
 
 def convolve(masses: Floats, first: Ints, order: Ints) -> Floats: ...

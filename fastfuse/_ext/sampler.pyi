@@ -3,7 +3,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fastfuse.model.checks import Floats, Ints
+from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.simulation.law import Law
 
 MIN_BLOCK: int

@@ -1,4 +1,4 @@
-from fastfuse.model.checks import Floats
+from fastfuse.numerics.arrays import Floats
 
 class Series:
     def __init__(

@@ -1,5 +1,5 @@
 from fastfuse.allocation.problem import Problem
-from fastfuse.model.checks import Floats
+from fastfuse.numerics.arrays import Floats
 
 def search(
     problem: Problem, z: float, budget: float, gap: float, seconds: float, memory: int

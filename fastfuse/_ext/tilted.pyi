@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastfuse.model.checks import Floats
+from fastfuse.numerics.arrays import Floats
 from fastfuse.simulation.proposal import Proposal
 
 class Tilted:

@@ -1,4 +1,4 @@
-from fastfuse.model.checks import Floats, Ints
+from fastfuse.numerics.arrays import Floats, Ints
 
 NODES: int
 RULES: int

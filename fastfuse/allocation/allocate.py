@@ -20,11 +20,11 @@ from fastfuse.allocation.problem import (
 from fastfuse.laws.statistic import Statistic
 from fastfuse.model import checks
 from fastfuse.model.channel import Channels
-from fastfuse.model.checks import Bools, Floats, Ints
 from fastfuse.model.moments import Moments, beta_of
 from fastfuse.model.network import Network, real_form, warn_of_the_papers_model
-from fastfuse.model.quantizers import MAX_BITS, UniformQuantizer, step_of
+from fastfuse.model.quantization import MAX_BITS, UniformQuantizer, step_of
 from fastfuse.model.record import Record
+from fastfuse.numerics.arrays import Bools, Floats, Ints
 
 # A sensor whose variance term is scaled by less than this has no weight, as at zero SNR.
 _WEIGHTLESS = 1e-250

@@ -19,14 +19,16 @@ from fastfuse.analysis.review import warn_if_loose
 from fastfuse.io.files import write_atomically
 from fastfuse.kernels.machine import thread_count
 from fastfuse.laws.energy import energy_laws
+from fastfuse.laws.threshold_quantizer import ThresholdQuantizer
 from fastfuse.model import checks
 from fastfuse.model.channel import Channels
-from fastfuse.model.checks import Bools, Floats, InputError, Ints
+from fastfuse.model.checks import InputError
 from fastfuse.model.description import describe, to_toml
 from fastfuse.model.network import Network, check_network, known_snr, mean_snr
 from fastfuse.model.performance import DEFAULT_PFA, Performance
-from fastfuse.model.quantizers import ThresholdQuantizer, UniformQuantizer
+from fastfuse.model.quantization import UniformQuantizer
 from fastfuse.model.record import Record
+from fastfuse.numerics.arrays import Bools, Floats, Ints
 
 DEFAULT_BUDGET = 20.0
 MAX_BITS = 12  # more gain nothing that the exact engine can measure

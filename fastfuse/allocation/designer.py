@@ -14,10 +14,11 @@ from fastfuse.allocation.sensors import Sensors
 from fastfuse.analysis.exact import Exact
 from fastfuse.laws.energy import Gains
 from fastfuse.laws.statistic import Statistic
-from fastfuse.model.checks import Bools, Floats, Ints
+from fastfuse.laws.threshold_quantizer import ThresholdQuantizer
 from fastfuse.model.network import real_form
 from fastfuse.model.performance import Performance, Request
-from fastfuse.model.quantizers import ThresholdQuantizer, UniformQuantizer
+from fastfuse.model.quantization import UniformQuantizer
+from fastfuse.numerics.arrays import Bools, Floats, Ints
 
 RULE = "lrt"
 

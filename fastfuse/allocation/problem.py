@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfuse._ext.solver import search
-from fastfuse.model.checks import Bools, Floats, InputError, Ints
+from fastfuse.model.checks import InputError
 from fastfuse.model.moments import Moments
+from fastfuse.numerics.arrays import Bools, Floats, Ints
 
 MAX_BUDGET = 1e300
 MEMORY_LIMIT = 384 * 2**20  # bytes, for the queue and the sensors' knots together

@@ -9,7 +9,7 @@ from scipy import special
 
 from fastfuse._ext.bound import Lattice
 from fastfuse.laws.signals import EnergyLaw
-from fastfuse.model.checks import Bools, Floats, Ints
+from fastfuse.numerics.arrays import Bools, Floats, Ints
 
 Laws = tuple[EnergyLaw, EnergyLaw]
 

@@ -14,7 +14,7 @@ from fastfuse._ext.bound import EDGES, MANY, Programme
 from fastfuse.allocation.problem import MEMORY_LIMIT
 from fastfuse.allocation.sensors import COARSE, FINE, Sensors, fineness
 from fastfuse.kernels.machine import simd_path
-from fastfuse.model.checks import Bools, Floats
+from fastfuse.numerics.arrays import Bools, Floats
 
 Small = NDArray[np.int32]
 Part = tuple[Small, Small]  # the `ranges` and `boxes` of a node

@@ -14,7 +14,7 @@ from scipy import special
 from fastfuse.allocation.problem import Problem, solve
 from fastfuse.allocation.sensors import Sensors
 from fastfuse.laws.links import flipped
-from fastfuse.model.checks import Bools, Floats, Ints
+from fastfuse.numerics.arrays import Bools, Floats, Ints
 
 # The divergence is only a guide, so a rough optimum of it will do.
 _GAP, _SECONDS = 1e-4, 1.0

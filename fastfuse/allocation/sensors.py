@@ -9,8 +9,8 @@ from fastfuse._ext.bound import MANY, MAX_ATOMS
 from fastfuse.allocation.problem import overspent
 from fastfuse.allocation.profiles import Laws, Profiles
 from fastfuse.model.channel import Channels
-from fastfuse.model.checks import Bools, Floats, Ints
 from fastfuse.model.network import Network
+from fastfuse.numerics.arrays import Bools, Floats, Ints
 
 FINE, COARSE = 2, 4  # cells between the atoms that serve one bit, and more
 

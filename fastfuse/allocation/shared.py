@@ -14,10 +14,10 @@ import numpy as np
 from fastfuse.laws.energy import Gains, energy_law
 from fastfuse.laws.gains import GainLaw, laws_by_sensor
 from fastfuse.laws.signals import EnergyLaw
-from fastfuse.model.checks import Floats
 from fastfuse.model.fading import MAX_GAIN, NEPERS
 from fastfuse.model.network import Network, real_form
 from fastfuse.model.noise import UncertainNoise
+from fastfuse.numerics.arrays import Floats
 
 _CASES = 16
 

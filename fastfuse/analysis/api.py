@@ -5,14 +5,15 @@ from numpy.typing import ArrayLike
 from fastfuse.analysis.exact import DEFAULT_RTOL, Exact
 from fastfuse.analysis.gaussian import gaussian
 from fastfuse.analysis.review import review, warn_if_far
+from fastfuse.analysis.vote import Vote
 from fastfuse.analysis.voting import VoteCounts
 from fastfuse.laws.statistic import Statistic
 from fastfuse.laws.voting import Voting
 from fastfuse.model import checks
 from fastfuse.model.network import Network, warn_of_the_papers_model
 from fastfuse.model.performance import Performance, Request
-from fastfuse.model.quantizers import Quantizer
-from fastfuse.model.votes import Vote, is_vote
+from fastfuse.model.quantization import Quantizer
+from fastfuse.model.voting import is_vote
 
 METHODS = ["exact", "gaussian"]
 

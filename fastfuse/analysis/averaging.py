@@ -7,11 +7,11 @@ import numpy as np
 
 from fastfuse.analysis.enumeration import SIGNS
 from fastfuse.io.progress import announce
-from fastfuse.kernels.pool import yield_if_stopped
 from fastfuse.laws.energy import Gains
 from fastfuse.laws.gains import LogLaw, laws_by_sensor
-from fastfuse.laws.quadrature import lobatto
-from fastfuse.model.checks import Floats
+from fastfuse.numerics.arrays import Floats
+from fastfuse.numerics.quadrature import lobatto
+from fastfuse.numerics.threads import yield_if_stopped
 
 _NODES = 9
 _MAX_PANELS = 200

@@ -7,9 +7,9 @@ from functools import cached_property, reduce
 import numpy as np
 
 from fastfuse._ext.convolution import convolve
-from fastfuse.laws.ragged import least_of, ranges, starts
 from fastfuse.laws.statistic import TIE, Statistic
-from fastfuse.model.checks import Floats, Ints
+from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.ragged import least_of, ranges, starts
 
 _TINY = 1e-280  # probability below which a sensor's codes may be left out
 _MAX_CODES = 1 << 17  # over all kinds of sensor

@@ -12,8 +12,8 @@ from fastfuse.analysis.tails import Tails
 from fastfuse.kernels.machine import thread_count
 from fastfuse.laws.energy import Gains
 from fastfuse.laws.statistic import Statistic
-from fastfuse.model.checks import Floats, Ints
 from fastfuse.model.performance import Performance, Request
+from fastfuse.numerics.arrays import Floats, Ints
 
 DEFAULT_RTOL = 0.02
 FLOOR = 1e-250  # a smaller probability may be given as 0

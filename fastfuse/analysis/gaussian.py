@@ -7,7 +7,7 @@ from fastfuse.model.checks import InputError
 from fastfuse.model.moments import Moments, beta_of
 from fastfuse.model.network import Network
 from fastfuse.model.performance import Performance, Request
-from fastfuse.model.quantizers import Quantizer
+from fastfuse.model.quantization import Quantizer
 from fastfuse.model.rules import heard_reporting
 
 

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from fastfuse.analysis.api import engine, statistic_of
 from fastfuse.analysis.exact import DEFAULT_RTOL
 from fastfuse.analysis.review import review
+from fastfuse.analysis.vote import Vote
 from fastfuse.model import checks
 from fastfuse.model.changes import following, with_mean_snr
 from fastfuse.model.checks import InputError
@@ -24,9 +25,8 @@ from fastfuse.model.network import (
     mean_snr,
 )
 from fastfuse.model.performance import DEFAULT_PFA, Performance, Request
-from fastfuse.model.quantizers import Quantizer, Reporting
+from fastfuse.model.quantization import Quantizer, Reporting
 from fastfuse.model.record import Record
-from fastfuse.model.votes import Vote
 
 _STEPS_PER_DB = 1000
 _LEAST_DB = -200

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fastfuse.analysis.enumeration import bounded
-from fastfuse.laws.roots import crossing
 from fastfuse.laws.statistic import Statistic
-from fastfuse.model.checks import Floats
+from fastfuse.numerics.arrays import Floats
+from fastfuse.numerics.roots import crossing
 
 
 class Lone:

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from fastfuse.kernels.pool import yield_if_stopped
-from fastfuse.model.checks import Floats
+from fastfuse.numerics.arrays import Floats
+from fastfuse.numerics.threads import yield_if_stopped
 
 # Where φ has died out, Vaaler's n is taken as 1e14. All terms from some frequency on then add at
 # most 2 + ln(n)/π times a bound on |φ| there.

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from fastfuse.laws.pieces import DEGREE
-from fastfuse.laws.piecewise import Fit
-from fastfuse.model.checks import Bools, Floats, Ints
+from fastfuse.numerics.arrays import Bools, Floats, Ints
+from fastfuse.numerics.piecewise import Fit
 
 ROW = 2 * DEGREE + 6  # numbers in an `ff_segment`
 

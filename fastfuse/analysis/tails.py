@@ -11,7 +11,7 @@ from fastfuse.analysis.inversion import Reading, Tail
 from fastfuse.analysis.sums import Sum
 from fastfuse.analysis.tilt import Period, Tilt, guess_level
 from fastfuse.laws.statistic import Statistic
-from fastfuse.model.checks import Floats
+from fastfuse.numerics.arrays import Floats
 
 _SLACK = 6e-4  # of rtol: what is planned for each of wrapping round and leaving reports out
 _GREATER = 0.65  # a tail that is about this large is computed again from the other side

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from fastfuse.analysis.parts import Part
-from fastfuse.model.checks import Floats
+from fastfuse.numerics.arrays import Floats
 
 _LEAST_EXPONENT = 2.0  # Chernoff's exponent is raised towards this, since θ = 0 has no period
 

@@ -9,11 +9,11 @@ from fastfuse._ext.transform import FURTHER, NODES, RULES, Terms
 from fastfuse.analysis.parts import UNSEEN, Part, Spectrum, split
 from fastfuse.analysis.segments import ROW, Segments, Steps
 from fastfuse.kernels.machine import simd_path
-from fastfuse.kernels.pool import ordered_map, yield_if_stopped
 from fastfuse.laws.pieces import Lumps, TermLaws
-from fastfuse.laws.quadrature import jacobi_rule
-from fastfuse.laws.ragged import least_of, starts
-from fastfuse.model.checks import Floats, Ints
+from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.quadrature import jacobi_rule
+from fastfuse.numerics.ragged import least_of, starts
+from fastfuse.numerics.threads import ordered_map, yield_if_stopped
 
 _HEADROOM = 1.05  # of the level where terms are capped, over the one aimed at
 _CHUNK = 2e8  # complex multiplications between looks at Ctrl-C

@@ -11,10 +11,11 @@ from fastfuse.laws.energy import Gains, energy_law
 from fastfuse.laws.signals import EnergyLaw
 from fastfuse.laws.voting import Voting
 from fastfuse.model import checks
-from fastfuse.model.checks import Floats, InputError
+from fastfuse.model.checks import InputError
 from fastfuse.model.network import Network, check_network, known_snr
 from fastfuse.model.performance import Performance, Request
-from fastfuse.model.votes import Vote
+from fastfuse.model.voting import KOutOfM
+from fastfuse.numerics.arrays import Floats
 
 _AT_ONCE = 32  # values of k; a larger range is narrowed down around the best of so many
 
@@ -62,7 +63,7 @@ def best_k(net: Network, pfa: float) -> int:
 
     @cache
     def rank(k: int) -> tuple[float, float, int]:
-        counts = VoteCounts(Voting(net, Vote(k)))
+        counts = VoteCounts(Voting(net, KOutOfM(k)))
         try:
             test = counts.test(request)[0]
         except InputError as refusal:

@@ -30,7 +30,6 @@ def allocate(
     out: options.Out = None,
     plot: options.Plot = None,
 ) -> None:
-    """Share a power budget by the paper's model, with a proof, and show the true Pd."""
     scenario = options.scenario_of(scenario_file, network)
     output = Output(json, out, plot, scenario.sources)
     detector: dict[str, Any] = {"rule": "optimal", "pfa": DEFAULT_PFA}

@@ -12,7 +12,7 @@ from fastfuse.cli.output import Output
 from fastfuse.cli.rules import detectors, usual_rules
 from fastfuse.io.progress import waiting
 from fastfuse.model.performance import Request
-from fastfuse.model.votes import leaves_quantizer
+from fastfuse.model.voting import leaves_quantizer
 
 
 @grouped
@@ -33,7 +33,6 @@ def analyze(
     out: options.Out = None,
     plot: options.Plot = None,
 ) -> None:
-    """Compute the rules' true performance without simulating, down to any Pfa."""
     scenario = options.scenario_of(scenario_file, network, quantizer, assumed)
     output = Output(json, out, plot, scenario.sources)
     run = options.settings(scenario, "analyze", method=method, rtol=rtol, threads=threads)

@@ -5,9 +5,9 @@ import sys
 from collections.abc import Iterable
 
 from fastfuse.cli.output import printable
-from fastfuse.detection.result import Detection, remarks, summary, title
 from fastfuse.io.results import Row, to_json
 from fastfuse.model.description import plain
+from fastfuse.recordings.result import Detection, remarks, summary, title
 
 _STYLES = {"start": "d", "end": "d", "peak": ".6g", "start_seconds": ".9g", "end_seconds": ".9g"}
 

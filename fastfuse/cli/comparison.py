@@ -12,14 +12,14 @@ from fastfuse.analysis.gaussian import gaussian
 from fastfuse.cli.output import Columns, Output, cell
 from fastfuse.io.results import Row
 from fastfuse.io.scenario import Scenario
+from fastfuse.laws.threshold_quantizer import ThresholdQuantizer
 from fastfuse.laws.voting import Voting
-from fastfuse.model.checks import Floats
 from fastfuse.model.description import describe, spelling_of
 from fastfuse.model.network import beyond_the_paper, factors_of
 from fastfuse.model.performance import Performance, Request
-from fastfuse.model.quantizers import ThresholdQuantizer
 from fastfuse.model.rules import RULES
-from fastfuse.model.votes import is_vote
+from fastfuse.model.voting import is_vote
+from fastfuse.numerics.arrays import Floats
 from fastfuse.runs.rows import alike, detector_rows
 
 PAPER = "Paper's formula"

@@ -74,7 +74,6 @@ def coverage(
     out: options.Out = None,
     plot: options.Plot = None,
 ) -> None:
-    """Map one detector's true Pd over the places that the source may be in."""
     flags = options.given(x=_ends("x", x), y=_ends("y", y), z=z, points=points)
     scenario = options.scenario_of(scenario_file, network, quantizer, assumed, flags)
     output = Output(json, out, plot, scenario.sources)

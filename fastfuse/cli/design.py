@@ -153,7 +153,6 @@ def design(
     ] = None,
     plot: options.Plot = None,
 ) -> None:
-    """Choose bits, powers, edges and the threshold for the best true Pd, with a proof."""
     scenario = options.scenario_of(scenario_file, network)
     output = Output(json, out, plot, scenario.sources, [".toml", *SUFFIXES])
     flags = {"max_bits": max_bits, "cells": cells, "gap": gap, "time_limit": time_limit}

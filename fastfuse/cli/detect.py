@@ -10,15 +10,15 @@ from typer import Argument, Option
 from fastfuse.cli import bursts, options, stdin
 from fastfuse.cli.groups import QuantizerFlags, grouped
 from fastfuse.cli.output import Output
-from fastfuse.detection import api
-from fastfuse.detection.calibration import DEFAULT_RULE
-from fastfuse.detection.detector import DEFAULT_PFA
-from fastfuse.detection.result import SAVED_AS
-from fastfuse.io.annotations import existing_metadata
 from fastfuse.io.scenario import Scenario, load_scenario
-from fastfuse.io.sigmf import META
 from fastfuse.model.checks import InputError
 from fastfuse.model.network import Network
+from fastfuse.recordings import api
+from fastfuse.recordings.annotations import existing_metadata
+from fastfuse.recordings.calibration import DEFAULT_RULE
+from fastfuse.recordings.detector import DEFAULT_PFA
+from fastfuse.recordings.result import SAVED_AS
+from fastfuse.recordings.sigmf import META
 
 
 def _flag(*names: str, panel: str, text: str, metavar: str | None = None) -> Any:
@@ -87,7 +87,6 @@ def detect(
     ] = None,
     plot: options.Plot = None,
 ) -> None:
-    """Find the bursts in recordings."""
     scenario = load_scenario(scenario_file) if scenario_file else None
     inputs = [path for path in paths if path.suffix.lower() != META]  # metadata is added to
     Output(json, out, plot, [*inputs, *(scenario.sources if scenario else ())], SAVED_AS)

@@ -13,7 +13,6 @@ from fastfuse.model.checks import InputError
 def example(
     folder: Annotated[Path, Argument(help="Where to write them.")] = Path("example"),
 ) -> None:
-    """Write out example scenarios, and programs that use and extend fastfuse."""
     shipped = resources.files("fastfuse.examples").iterdir()
     files = {
         folder / f.name: f.read_bytes() for f in shipped if f.is_file() and f.name[0] not in "_."

@@ -21,7 +21,6 @@ def figures(
     trials: Annotated[float, Option(help="For each true value.")] = 4e5,
     threads: options.Threads = None,
 ) -> None:
-    """Draw the paper's six figures beside the true performance, and write their data."""
     checks.choice("format", kind, [suffix[1:] for suffix in PICTURES])
     need("matplotlib", "plot", "figures")
     from fastfuse.paper.drawing import draw_allocation, draw_curves

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from fastfuse.model.description import QUANTIZER_MODELS
+from fastfuse.io.quantizers import QUANTIZER_MODELS
 from fastfuse.model.fading import FADINGS
 from fastfuse.model.network import SIGNALS
 

@@ -17,7 +17,6 @@ def _installed(package: str) -> str | None:
 
 
 def info(json: options.Json = False) -> None:
-    """Show the instruction set, threads and versions in use."""
     facts = {
         "fastfuse": __version__,
         "simd_path": simd_path(),

@@ -33,7 +33,6 @@ def least(
     json: options.Json = False,
     out: options.Out = None,
 ) -> None:
-    """Find the least mean SNR, or the least N, that reaches a Pd."""
     checks.choice("quantity", what, ["snr", "samples"])
     scenario = options.scenario_of(scenario_file, network, quantizer, assumed)
     output = Output(json, out, None, scenario.sources)

@@ -1,33 +1,31 @@
 """The `fastfuse` program. It imports a command only to run it, so that help comes at once."""
 
-import ast
 from functools import cached_property
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
 from fastfuse import __version__
-from fastfuse._lazy import syntax_of
 from fastfuse.cli.terminal import spell_out_symbols
 
-# Each is a function in the module of the same name, and its docstring is its help.
-COMMANDS = [
-    "simulate",
-    "analyze",
-    "least",
-    "allocate",
-    "design",
-    "sweep",
-    "coverage",
-    "merge",
-    "detect",
-    "figures",
-    "example",
-    "info",
-]
+# Each command is the function of that name in the module of that name. Its help stands here, so
+# that listing the commands imports none of them.
+COMMANDS = {
+    "simulate": "Measure the rules' true performance, beside the paper's prediction.",
+    "analyze": "Compute the rules' true performance without simulating, down to any Pfa.",
+    "least": "Find the least mean SNR, or the least N, that reaches a Pd.",
+    "allocate": "Share a power budget by the paper's model, with a proof, and show the true Pd.",
+    "design": "Choose bits, powers, edges and the threshold for the best true Pd, with a proof.",
+    "sweep": "Evaluate every combination of the values given.",
+    "coverage": "Map one detector's true Pd over the places that the source may be in.",
+    "merge": "Add up the parts of a sharded run, and show what the whole run would have.",
+    "detect": "Find the bursts in recordings.",
+    "figures": "Draw the paper's six figures beside the true performance, and write their data.",
+    "example": "Write out example scenarios, and programs that use and extend fastfuse.",
+    "info": "Show the instruction set, threads and versions in use.",
+}
 
 
 def _without_types_on_switches(parameters: list[Any]) -> list[Any]:
@@ -38,13 +36,11 @@ def _without_types_on_switches(parameters: list[Any]) -> list[Any]:
 
 
 class _Command(TyperCommand):
-    """Takes its help from the source, and its flags from the module once they are asked for."""
+    """Takes its flags from its module once they are asked for."""
 
     def __init__(self, name: str) -> None:
         self._module = f"fastfuse.cli.{name}"
-        source = syntax_of(find_spec(self._module)).body
-        function = next(f for f in source if isinstance(f, ast.FunctionDef) and f.name == name)
-        super().__init__(name, help=ast.get_docstring(function), rich_markup_mode="rich")
+        super().__init__(name, help=COMMANDS[name], rich_markup_mode="rich")
         del self.params
 
     @cached_property

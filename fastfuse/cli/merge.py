@@ -7,8 +7,9 @@ from typer import Argument
 
 from fastfuse.cli import options, simulate, sweep
 from fastfuse.cli.output import Output
+from fastfuse.io.quantizers import make_quantizer
 from fastfuse.io.scenario import Scenario
-from fastfuse.model.description import make_network, make_quantizer
+from fastfuse.model.description import make_network
 from fastfuse.runs.merge import merge as merge_parts
 from fastfuse.runs.points import Points
 
@@ -21,7 +22,6 @@ def merge(
     out: options.Out = None,
     plot: options.Plot = None,
 ) -> None:
-    """Add up the parts of a sharded run, and show what the whole run would have."""
     output = Output(json, out, plot, parts)
     header, outcomes = merge_parts(parts)
     tables = {name: table for name, table in header.scenario.items() if name != "sweep"}

@@ -10,24 +10,17 @@ from fastfuse.cli.groups import HalfRange as HalfRange
 from fastfuse.cli.groups import NetworkFlags, QuantizerFlags
 from fastfuse.cli.groups import Samples as Samples
 from fastfuse.cli.groups import SnrDb as SnrDb
+from fastfuse.io.quantizers import DERIVED, keys_of, make_quantizer, model_of
 from fastfuse.io.scenario import ARRAYS, Scenario, alone, read_scenario
+from fastfuse.laws.threshold_quantizer import ThresholdQuantizer
 from fastfuse.model import checks
 from fastfuse.model.changes import recipe_for, with_sensors
 from fastfuse.model.checks import InputError
-from fastfuse.model.description import (
-    DERIVED,
-    keys_of,
-    make_quantizer,
-    model_of,
-    plain,
-    quantizer_table,
-    tables_of,
-)
+from fastfuse.model.description import plain, quantizer_table, tables_of
 from fastfuse.model.network import SIZES, check_assumed
 from fastfuse.model.performance import DEFAULT_PFA
-from fastfuse.model.quantizers import ThresholdQuantizer
 from fastfuse.model.rules import RULES
-from fastfuse.model.votes import VOTES
+from fastfuse.model.voting import VOTES
 
 _OUTPUT = "Output"
 BEST_VOTE = "best-vote"

@@ -12,9 +12,9 @@ from fastfuse.cli.groups import NetworkFlags, QuantizerFlags, grouped
 from fastfuse.cli.output import Output
 from fastfuse.cli.rules import detectors, usual_rules
 from fastfuse.io.scenario import Scenario
-from fastfuse.model.checks import Floats
 from fastfuse.model.performance import Request
-from fastfuse.model.votes import is_vote
+from fastfuse.model.voting import is_vote
+from fastfuse.numerics.arrays import Floats
 from fastfuse.runs.api import compare
 from fastfuse.runs.job import METHODS
 from fastfuse.runs.study import Outcome
@@ -82,7 +82,6 @@ def simulate(
     out: options.Out = None,
     plot: options.Plot = None,
 ) -> None:
-    """Measure the rules' true performance, beside the paper's prediction."""
     scenario = options.scenario_of(scenario_file, network, quantizer, assumed)
     usual = usual_rules(scenario, bool(scenario_file))
     rules, request = detectors(scenario, rule, pfa, threshold, randomize, usual)

@@ -13,10 +13,11 @@ from fastfuse.cli.groups import NetworkFlags, QuantizerFlags, grouped
 from fastfuse.cli.output import Output, cell
 from fastfuse.cli.rules import detectors, usual_rule
 from fastfuse.io.delimited import is_number
+from fastfuse.io.quantizers import DERIVED, model_of
 from fastfuse.io.scenario import Scenario, alone, read_scenario
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
-from fastfuse.model.description import DERIVED, describe, model_of, tables_of
+from fastfuse.model.description import describe, tables_of
 from fastfuse.runs.points import AXES, MODELS, Points
 from fastfuse.runs.study import Outcome
 from fastfuse.runs.sweeps import METHODS, plan_sweep, table_of
@@ -121,7 +122,6 @@ def sweep(
     out: options.Out = None,
     plot: options.Plot = None,
 ) -> None:
-    """Evaluate every combination of the values given."""
     numeric = {"samples": samples, "sensors": sensors, "snr_db": snr_db, "bit_error": bit_error}
     numeric |= {"loss": loss, "bits": bits, "power": power, "half_range": half_range, "k": k}
     axes = options.given(

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from fastfuse.io.plots import LABELS, save
 from fastfuse.io.results import Row
-from fastfuse.model.checks import Floats, InputError
+from fastfuse.model.checks import InputError
+from fastfuse.numerics.arrays import Floats
 
 _CONTOURS = {0.5: "--", 0.9: "-"}
 _MAX_PANELS = 6

@@ -13,23 +13,14 @@ import numpy as np
 
 from fastfuse.io.columns import COLUMNS
 from fastfuse.io.matrix import read_matrix
+from fastfuse.io.quantizers import DERIVED, QUANTIZER_MODELS, keys_of, make_quantizer, model_of
 from fastfuse.io.sensors import SensorTable, read_sensors
 from fastfuse.io.text import read_text
 from fastfuse.model import area, checks
 from fastfuse.model.checks import EntryError, InputError
-from fastfuse.model.description import (
-    DERIVED,
-    PARAMETERS,
-    QUANTIZER_MODELS,
-    VERSION,
-    keys_of,
-    make_network,
-    make_quantizer,
-    model_of,
-    tables_of,
-)
+from fastfuse.model.description import PARAMETERS, VERSION, make_network, tables_of
 from fastfuse.model.network import SIZES, Network, check_assumed
-from fastfuse.model.quantizers import Quantizer, Reporting
+from fastfuse.model.quantization import Quantizer, Reporting
 from fastfuse.model.spelling import Table
 
 _BACKSLASHES = "Between double quotes, a backslash starts an escape; write a Windows path with /"

@@ -11,8 +11,9 @@ from fastfuse.kernels import overloads
 from fastfuse.kernels.machine import simd_path, thread_count
 from fastfuse.kernels.tiles import Array, Block, map_tiles, memory_order, sum_tiles
 from fastfuse.model import checks
-from fastfuse.model.checks import Floats, InputError
-from fastfuse.model.quantizers import Reporting, ThresholdQuantizer, UniformQuantizer
+from fastfuse.model.checks import InputError
+from fastfuse.model.quantization import ListedEdges, Reporting, UniformQuantizer
+from fastfuse.numerics.arrays import Floats
 
 BackendName = Literal["cython", "numba"]
 
@@ -176,7 +177,7 @@ def _padded(edges: tuple[Floats, ...]) -> Floats:
 
 def _quantize(
     t: ArrayLike,
-    quantizer: UniformQuantizer | ThresholdQuantizer,
+    quantizer: UniformQuantizer | ListedEdges,
     codes: bool,
     out: Any,
     threads: int | None,
@@ -246,7 +247,7 @@ def digitize(
     if edges is not None:
         if bits is not None or half_range is not None or np.any(low):
             raise InputError("give edges, or bits, half_range and low; not both")
-        return _quantize(t, ThresholdQuantizer(edges), True, out, threads, backend)
+        return _quantize(t, ListedEdges(edges), True, out, threads, backend)
     if bits is None or half_range is None:
         raise InputError("digitize needs bits and half_range, or edges")
     return _quantize(t, UniformQuantizer(bits, half_range, low), True, out, threads, backend)

@@ -11,7 +11,7 @@ from fastfuse._ext.arrays import FEW_EDGES
 from fastfuse.kernels.intrinsics import STRETCH, prefetch, row_sum
 from fastfuse.kernels.jit import jit
 from fastfuse.kernels.tiles import Array
-from fastfuse.model.checks import Floats
+from fastfuse.numerics.arrays import Floats
 
 # Rows up to this length get a loop compiled for that length: a vector loop never starts on them.
 _SHORT = 96

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastfuse.kernels.machine import thread_count
-from fastfuse.kernels.pool import ordered_map
+from fastfuse.numerics.threads import ordered_map
 
 Array = NDArray[Any]
 Block = tuple[slice, ...]

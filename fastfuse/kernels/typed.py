@@ -15,7 +15,7 @@ from numba.extending import overload, register_jitable
 from fastfuse.kernels.jit import Function
 from fastfuse.kernels.numba_backend import code, midpoint
 from fastfuse.model.checks import MAX_SCALE, MIN_SCALE, InputError
-from fastfuse.model.quantizers import MAX_BITS
+from fastfuse.model.quantization import MAX_BITS
 
 _overload: Any = overload
 _jitable: Callable[..., Callable[[Function], Function]] = register_jitable

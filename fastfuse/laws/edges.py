@@ -5,11 +5,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from fastfuse.laws.energy import energy_law, energy_laws, nominal
-from fastfuse.laws.ragged import kinds_of
 from fastfuse.laws.signals import EnergyLaw
 from fastfuse.model import checks
-from fastfuse.model.checks import Floats, Ints
 from fastfuse.model.network import Network, check_network, known_snr
+from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.ragged import kinds_of
 
 _PROBES, _FINE = 24, 600  # energies at which the laws are worked out, and then interpolated
 _RAREST = 1e-4, 1e-15  # no edge leaves less of the noise below it, or above it

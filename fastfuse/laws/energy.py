@@ -11,10 +11,10 @@ import numpy as np
 from fastfuse.laws.gains import GainLaw, laws_by_sensor
 from fastfuse.laws.mixtures import Faded, Scaled, Tabled, Uncertain
 from fastfuse.laws.signals import SIGNALS, EnergyLaw, FixedSignal
-from fastfuse.model.checks import Floats
 from fastfuse.model.fading import RandomGain
 from fastfuse.model.network import Network, factors_of, gain_rows, known_snr, real_form
 from fastfuse.model.noise import EstimatedNoise, UncertainNoise
+from fastfuse.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from fastfuse.laws.piecewise import Table, tabulate
-from fastfuse.laws.quadrature import condensed, log_integral, log_sum
-from fastfuse.model.checks import Floats, InputError, Ints
+from fastfuse.model.checks import InputError
 from fastfuse.model.fading import MAX_ROWS, RandomGain
+from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.piecewise import Table, tabulate
+from fastfuse.numerics.quadrature import condensed, log_integral, log_sum
 
 # A table ends where the log density has fallen to this, or at these values of ln G. Beyond the
 # upper one a squared energy would overflow.

@@ -4,12 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from fastfuse.laws.quadrature import log_sum
 from fastfuse.laws.quantizing import Quantizing
-from fastfuse.laws.ragged import kinds_of, ranges, starts
 from fastfuse.laws.signals import EnergyLaw
-from fastfuse.model.checks import Floats, InputError, Ints
+from fastfuse.model.checks import InputError
 from fastfuse.model.network import Network
+from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.quadrature import log_sum
+from fastfuse.numerics.ragged import kinds_of, ranges, starts
 
 # Flips mix all of a sensor's codes, so its law needs every one: so many over all kinds of sensor.
 MAX_MIXED_CODES = 1 << 21

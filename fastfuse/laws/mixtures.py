@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from fastfuse.laws.gains import GainLaw, LogLaw
-from fastfuse.laws.piecewise import Table, tabulate
-from fastfuse.laws.quadrature import condensed, log_complement, log_integral, log_sum
-from fastfuse.laws.ragged import kinds_of
 from fastfuse.laws.signals import EnergyLaw, Family
-from fastfuse.model.checks import Floats, Ints
+from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.piecewise import Table, tabulate
+from fastfuse.numerics.quadrature import condensed, log_complement, log_integral, log_sum
+from fastfuse.numerics.ragged import kinds_of
 
 _ERROR = 1e-8  # relative; a hundred times what the quadratures and the tables aim for
 _TABLED = 1e-60  # a table leaves this much of its law on either side

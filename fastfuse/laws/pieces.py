@@ -6,11 +6,11 @@ from typing import TypeVar
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from fastfuse.kernels.pool import yield_if_stopped
-from fastfuse.laws.piecewise import Fit, fit
-from fastfuse.laws.ragged import ranges
 from fastfuse.laws.statistic import Statistic
-from fastfuse.model.checks import Floats, Ints
+from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.piecewise import Fit, fit
+from fastfuse.numerics.ragged import ranges
+from fastfuse.numerics.threads import yield_if_stopped
 
 DEGREE = 11  # of a piece
 

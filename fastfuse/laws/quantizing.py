@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from fastfuse.kernels import api as kernels
-from fastfuse.laws.ragged import starts
 from fastfuse.laws.signals import EnergyLaw
-from fastfuse.model.checks import Floats, Ints, warn
-from fastfuse.model.quantizers import Reporting
+from fastfuse.model.checks import warn
+from fastfuse.model.quantization import Reporting
+from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.ragged import starts
 
 _MANY_CELLS = 128  # so many cost less as integrals of a tabled density than from their tails
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from fastfuse.laws import chisquare
-from fastfuse.laws.quadrature import gauss_legendre, log_complement, log_sum
-from fastfuse.laws.roots import crossing
-from fastfuse.model.checks import Floats, Ints
+from fastfuse.numerics import chisquare
+from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.quadrature import gauss_legendre, log_complement, log_sum
+from fastfuse.numerics.roots import crossing
 
 _AROUND = np.array([-9.0, -3, 0, 3, 9])  # deviations from a peak, where quadrature starts panels
 

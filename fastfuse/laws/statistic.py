@@ -8,12 +8,12 @@ import numpy as np
 from fastfuse.laws.energy import Gains, energy_law, energy_laws, nominal
 from fastfuse.laws.links import Link, ReportLaw
 from fastfuse.laws.quantizing import Quantizing, quantizing
-from fastfuse.laws.ragged import kinds_of
 from fastfuse.laws.terms import RatioTerm, Term, WeightedTerm
-from fastfuse.model.checks import Floats, Ints
 from fastfuse.model.network import Network, check_assumed, mean_snr
-from fastfuse.model.quantizers import Quantizer
+from fastfuse.model.quantization import Quantizer
 from fastfuse.model.rules import find_rule, fusion_weights, heard_reporting
+from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.ragged import kinds_of
 
 # Probability that may be dropped from one sensor's law: under 1e-15 over the largest network.
 NEGLIGIBLE = 1e-21

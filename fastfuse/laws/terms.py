@@ -7,8 +7,8 @@ import numpy as np
 
 from fastfuse.laws.links import ReportLaw
 from fastfuse.laws.quantizing import Quantizing
-from fastfuse.laws.roots import crossing
-from fastfuse.model.checks import Floats, Ints
+from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.roots import crossing
 
 Known = tuple[ReportLaw, Floats]  # a law, and its `log_law` at the places in question
 

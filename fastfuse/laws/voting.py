@@ -5,16 +5,17 @@ import numpy as np
 from fastfuse._ext.convolution import convolve
 from fastfuse.laws.energy import energy_law
 from fastfuse.laws.links import flipped
-from fastfuse.laws.quadrature import lobatto
-from fastfuse.laws.ragged import kinds_of
-from fastfuse.laws.roots import crossing, interpolated
 from fastfuse.laws.signals import EnergyLaw
 from fastfuse.laws.statistic import Statistic
 from fastfuse.model import checks
-from fastfuse.model.checks import Floats, InputError
+from fastfuse.model.checks import InputError
 from fastfuse.model.network import Network, check_assumed
-from fastfuse.model.quantizers import Quantizer, ThresholdQuantizer
-from fastfuse.model.votes import votes_needed
+from fastfuse.model.quantization import ListedEdges, Quantizer
+from fastfuse.model.voting import votes_needed
+from fastfuse.numerics.arrays import Floats
+from fastfuse.numerics.quadrature import lobatto
+from fastfuse.numerics.ragged import kinds_of
+from fastfuse.numerics.roots import crossing, interpolated
 
 _COARSE, _FINE = 65, 14  # levels in the two looks for a threshold
 _AT_ONCE = 1 << 20  # pairs of a level and a sensor
@@ -47,7 +48,7 @@ class Voting:
     def statistic(self, level: float) -> Statistic:
         """The number of votes that arrive. The decision is H1 when that exceeds `k` − ½."""
         edges = np.clip(level * self.unit, -checks.MAX_SCALE, checks.MAX_SCALE)
-        return Statistic(self.net, "linear-equal", ThresholdQuantizer(edges[:, None]))
+        return Statistic(self.net, "linear-equal", ListedEdges(edges[:, None]))
 
     def local_pfa(self, level: Floats) -> Floats:
         """How often a sensor votes on noise alone, on average over the sensors."""

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from fastfuse.model import checks
-from fastfuse.model.checks import Floats, InputError
+from fastfuse.model.checks import InputError
 from fastfuse.model.fading import MAX_GAINS, MAX_ROWS, checked_positions
+from fastfuse.numerics.arrays import Floats
 
 KEYS = ["x", "y", "z", "points"]
 DEFAULT_POINTS = 50

@@ -8,7 +8,7 @@ import numpy as np
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
 from fastfuse.model.network import MAX_SNR_DB, Network, factors_of, from_db, real_form
-from fastfuse.model.quantizers import Quantizer
+from fastfuse.model.quantization import Quantizer
 
 
 def with_mean_snr(net: Network, snr_db: float) -> Network:

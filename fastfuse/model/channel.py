@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from fastfuse.model.checks import Floats, InputError
+from fastfuse.model.checks import InputError
 from fastfuse.model.network import Network
+from fastfuse.numerics.arrays import Floats
 
 
 class Channels:

@@ -1,7 +1,6 @@
 """Argument checks. Each error names the argument, the rule and the value received."""
 
 import difflib
-import os
 import reprlib
 import sys
 import warnings
@@ -12,9 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
+from fastfuse.numerics.arrays import Floats, Ints
 
 MAX_SENSORS = 100_000
 # Eighth powers of these scales, and of their ratios, stay inside a double.
@@ -38,9 +35,8 @@ class FastfuseWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `FastfuseWarning` that points at the first caller outside the package."""
-    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
     frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("fastfuse."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FastfuseWarning, stacklevel=level)
 

@@ -15,7 +15,7 @@ from fastfuse.model.checks import InputError
 from fastfuse.model.fading import FADINGS, Fading, Gain
 from fastfuse.model.network import Network, factors_of
 from fastfuse.model.noise import NOISES, Noise
-from fastfuse.model.quantizers import QUANTIZERS, Quantizer, ThresholdQuantizer
+from fastfuse.model.quantization import Quantizer
 from fastfuse.model.record import Parameters
 from fastfuse.model.spelling import Table, parsed, spelled
 
@@ -35,7 +35,7 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _call(function: Any, name: str, arguments: dict[str, Any]) -> Any:
+def call_with(function: Any, name: str, arguments: dict[str, Any]) -> Any:
     """A constructor, on the keys of a table."""
     known = inspect.signature(function).parameters
     if stray := [key for key in arguments if key not in known]:
@@ -78,9 +78,6 @@ PARAMETERS = {
     for field in fields(kind)
     if {int, float} & set(get_args(field.type))
 }
-# Quantizers whose edges are worked out for a network.
-DERIVED: dict[str, Any] = {"fitted": ThresholdQuantizer.fitted, "hard": ThresholdQuantizer.from_pfa}
-QUANTIZER_MODELS = QUANTIZERS | DERIVED | {"none": lambda: None}
 
 
 def tables_of(what: str, given: Any) -> list[Table]:
@@ -98,7 +95,7 @@ def _make(table: Table) -> Any:
     model = arguments.pop("model")
     if isinstance(arguments.get("source"), dict) and "positions" in arguments:
         arguments["source"] = source_grid(arguments["positions"], arguments["source"])
-    return _call(_MAKERS[model], model, arguments)
+    return call_with(_MAKERS[model], model, arguments)
 
 
 def make_fading(given: Any) -> list[Gain]:
@@ -141,37 +138,9 @@ def network_table(network: Network) -> Table:
     return table
 
 
-def model_of(settings: Table, otherwise: str = "uniform") -> str:
-    """The model that a [quantizer] table names, or that its keys imply."""
-    implied = "threshold" if "edges" in settings else "hard" if "local_pfa" in settings else None
-    model = settings.get("model", implied or otherwise)
-    return checks.choice("quantizer model", model, QUANTIZER_MODELS)
-
-
-def keys_of(model: str) -> list[str]:
-    """The keys that a quantizer model takes."""
-    return [key for key in inspect.signature(QUANTIZER_MODELS[model]).parameters if key != "net"]
-
-
-def make_quantizer(settings: Table, net: Network | None = None) -> Quantizer:
-    """The quantizer of a [quantizer] table. `net` is what "fitted" and "hard" edges are for."""
-    model = model_of(settings)
-    arguments = {key: value for key, value in settings.items() if key != "model"}
-    if model == "none" and arguments:
-        checks.warn(f"{next(iter(arguments))} is ignored, since the quantizer is none")
-    if not settings or model == "none":
-        return None
-    if "bits" not in arguments and "bits" in keys_of(model):
-        raise InputError("a quantizer needs bits")
-    quantizer: Quantizer = _call(
-        QUANTIZER_MODELS[model], model, arguments | {"net": net} if model in DERIVED else arguments
-    )
-    return quantizer
-
-
 def quantizer_table(quantizer: Quantizer) -> Table:
-    """The inverse of `make_quantizer`."""
-    return {} if quantizer is None else _table(QUANTIZERS, quantizer)
+    """The [quantizer] table of a quantizer."""
+    return {} if quantizer is None else {"model": quantizer.model, **quantizer._given()}
 
 
 def describe(

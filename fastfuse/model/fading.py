@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfuse.model import checks
-from fastfuse.model.checks import Floats, InputError
+from fastfuse.model.checks import InputError
 from fastfuse.model.record import Parameters
+from fastfuse.numerics.arrays import Floats
 
 MAX_ROWS, MAX_GAINS = 100_000, 10_000_000  # of an ensemble: its rows, and all its entries
 MAX_GAIN = 1e12

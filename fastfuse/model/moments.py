@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fastfuse.model.checks import Bools, Floats, InputError
+from fastfuse.model.checks import InputError
 from fastfuse.model.network import Network, known_snr
 from fastfuse.model.rational import Factor, Rational
 from fastfuse.model.rules import Symbols, find_rule
+from fastfuse.numerics.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)

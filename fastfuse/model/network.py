@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfuse.model import checks
-from fastfuse.model.checks import Floats, InputError
+from fastfuse.model.checks import InputError
 from fastfuse.model.fading import Gain, RowGain, check_rows
 from fastfuse.model.noise import Noise
 from fastfuse.model.record import Record
 from fastfuse.model.seeds import Rng, generator
+from fastfuse.numerics.arrays import Floats
 
 MAX_SAMPLES = 10**9
 MAX_SNR_DB = 120.0

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfuse.model import checks
-from fastfuse.model.checks import Floats, Ints
 from fastfuse.model.fading import NEPERS
 from fastfuse.model.record import Parameters
+from fastfuse.numerics.arrays import Floats, Ints
 
 
 class Noise(Parameters):

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfuse.model import checks
-from fastfuse.model.checks import Floats, InputError
+from fastfuse.model.checks import InputError
 from fastfuse.model.record import Record
+from fastfuse.numerics.arrays import Floats
 
 DEFAULT_PFA = 0.1
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastfuse.model.checks import Floats
+from fastfuse.numerics.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

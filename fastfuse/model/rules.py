@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastfuse.model import checks
-from fastfuse.model.checks import Floats, InputError
+from fastfuse.model.checks import InputError
 from fastfuse.model.network import Network, check_network, known_snr, mean_snr, real_form
-from fastfuse.model.quantizers import Quantizer, Reporting, noise_of
+from fastfuse.model.quantization import Quantizer, Reporting, noise_of
 from fastfuse.model.rational import Factor, Rational
-from fastfuse.model.votes import VOTES, is_vote
+from fastfuse.model.voting import VOTES, is_vote
+from fastfuse.numerics.arrays import Floats
 
 
 class Symbols:

@@ -10,9 +10,9 @@ from fastfuse.model import checks
 from fastfuse.model.description import describe
 from fastfuse.model.network import Network, check_assumed
 from fastfuse.model.performance import Performance, Request
-from fastfuse.model.quantizers import Quantizer, Reporting
+from fastfuse.model.quantization import Quantizer, Reporting
 from fastfuse.model.seeds import Rng
-from fastfuse.model.votes import leaves_quantizer
+from fastfuse.model.voting import leaves_quantizer
 from fastfuse.runs.job import METHODS, AnyRule, Job, rule_name
 from fastfuse.runs.study import DEFAULT_TRIALS, FilePath, Settings, Study
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from fastfuse.analysis.api import engine
 from fastfuse.analysis.exact import DEFAULT_RTOL, answer, monotone
 from fastfuse.analysis.review import review
+from fastfuse.analysis.vote import Vote
 from fastfuse.io.progress import Progress, reporter
 from fastfuse.io.results import Row
 from fastfuse.model import checks
@@ -18,8 +19,7 @@ from fastfuse.model.checks import InputError
 from fastfuse.model.fading import PathLoss, RowGain
 from fastfuse.model.network import Network, check_network, factors_of
 from fastfuse.model.performance import Request
-from fastfuse.model.quantizers import Quantizer
-from fastfuse.model.votes import Vote
+from fastfuse.model.quantization import Quantizer
 from fastfuse.runs.rows import detector_rows
 from fastfuse.runs.sweeps import MAX_POINTS, Sweep
 

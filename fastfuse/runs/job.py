@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from fastfuse.analysis.api import engine, statistic_of
 from fastfuse.analysis.gaussian import gaussian
+from fastfuse.analysis.vote import Vote
 from fastfuse.laws.statistic import Statistic
 from fastfuse.laws.voting import Voting
-from fastfuse.model.checks import Floats, InputError
+from fastfuse.model.checks import InputError
 from fastfuse.model.network import Network
 from fastfuse.model.performance import Performance, Request
-from fastfuse.model.quantizers import Quantizer
-from fastfuse.model.votes import Vote, is_vote
+from fastfuse.model.quantization import Quantizer
+from fastfuse.model.voting import is_vote
+from fastfuse.numerics.arrays import Floats
 from fastfuse.simulation.importance import ImportancePlan
 from fastfuse.simulation.plan import Plan
 from fastfuse.simulation.votes import CountingPlan, RankingPlan, vote_plan

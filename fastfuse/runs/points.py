@@ -5,26 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from fastfuse.io.quantizers import make_quantizer
 from fastfuse.io.results import Row
+from fastfuse.laws.threshold_quantizer import ThresholdQuantizer
 from fastfuse.model import checks
 from fastfuse.model.changes import following, recipe_for, with_mean_snr, with_sensors
 from fastfuse.model.channel import Channels
 from fastfuse.model.checks import InputError
-from fastfuse.model.description import (
-    make_fading,
-    make_noise,
-    make_quantizer,
-    quantizer_table,
-    spelling_of,
-)
+from fastfuse.model.description import make_fading, make_noise, quantizer_table, spelling_of
 from fastfuse.model.network import SIGNALS, Network, factors_of
-from fastfuse.model.quantizers import (
-    MAX_BITS,
-    MAX_FITTED_BITS,
-    AdditiveNoise,
-    Quantizer,
-    ThresholdQuantizer,
-)
+from fastfuse.model.quantization import MAX_BITS, MAX_FITTED_BITS, AdditiveNoise, Quantizer
 
 # In the order of the table's columns.
 AXES = [

@@ -6,7 +6,7 @@ from fastfuse.io.results import Row, result_rows
 from fastfuse.laws.voting import Voting
 from fastfuse.model.network import Network
 from fastfuse.model.performance import Performance, Request
-from fastfuse.model.votes import is_vote
+from fastfuse.model.voting import is_vote
 
 
 def detector_rows(

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfuse.analysis.api import METHODS as ANALYSES
+from fastfuse.analysis.vote import Vote
 from fastfuse.io.progress import Progress
 from fastfuse.io.results import Row, result_rows
 from fastfuse.io.table import Table
@@ -22,9 +23,9 @@ from fastfuse.model.fading import Gain
 from fastfuse.model.network import Network, check_assumed
 from fastfuse.model.noise import Noise
 from fastfuse.model.performance import Request
-from fastfuse.model.quantizers import Quantizer, Reporting
+from fastfuse.model.quantization import Quantizer, Reporting
 from fastfuse.model.seeds import Rng
-from fastfuse.model.votes import Vote, is_vote, leaves_quantizer
+from fastfuse.model.voting import is_vote, leaves_quantizer
 from fastfuse.runs.grid import GridJobs
 from fastfuse.runs.job import METHODS as SIMULATIONS
 from fastfuse.runs.job import UNWEIGHTED, AnyRule, Job, rule_name

@@ -9,7 +9,7 @@ from typing import Any
 
 from fastfuse._ext.sampler import Stop
 from fastfuse.kernels.machine import thread_count
-from fastfuse.kernels.pool import stop_with
+from fastfuse.numerics.threads import stop_with
 from fastfuse.runs import remote
 from fastfuse.runs.job import AnyPlan
 

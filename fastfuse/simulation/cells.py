@@ -7,10 +7,10 @@ from numpy.polynomial import chebyshev
 
 from fastfuse._ext.slices import DEGREE, summarise
 from fastfuse.laws.pieces import term_laws
-from fastfuse.laws.piecewise import Fit
-from fastfuse.laws.ragged import ranges
 from fastfuse.laws.statistic import Statistic
-from fastfuse.model.checks import Floats, Ints
+from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.piecewise import Fit
+from fastfuse.numerics.ragged import ranges
 
 ATOM = -1  # in `Cells.piece`
 

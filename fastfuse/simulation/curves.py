@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastfuse.laws.piecewise import fit
-from fastfuse.laws.ragged import ranges, starts
 from fastfuse.laws.statistic import NEGLIGIBLE, Statistic
-from fastfuse.model.checks import Floats, Ints
+from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.piecewise import fit
+from fastfuse.numerics.ragged import ranges, starts
 
 _DEGREE = 5
 # A curve's error, relative to how far the term moves over the sensor's range of reports.

@@ -17,8 +17,9 @@ import numpy as np
 from fastfuse._ext.sampler import Sampler, Stop, Stream
 from fastfuse.kernels.machine import simd_path
 from fastfuse.laws.statistic import Statistic
-from fastfuse.model.checks import Floats, InputError, Ints, show
+from fastfuse.model.checks import InputError, show
 from fastfuse.model.performance import Request
+from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.simulation.grid import FineGrid, Grid, ThresholdGrid
 from fastfuse.simulation.law import Law
 from fastfuse.simulation.plan import pilot_trials

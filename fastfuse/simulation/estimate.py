@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betainccinv, betaincinv
 
-from fastfuse.model.checks import Floats, Ints, warn
+from fastfuse.model.checks import warn
 from fastfuse.model.performance import Performance, Request
+from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.simulation.grid import WEIGHT_PARTS, AnyGrid, FineGrid, Grid, VoteGrid, WeightedGrid
 
 _MIN_FALSE_ALARMS = 100  # with fewer, the threshold's Pfa is uncertain by more than 20%

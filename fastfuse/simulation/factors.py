@@ -10,9 +10,9 @@ from scipy.special import log_ndtr, ndtri
 from fastfuse._ext.sampler import GENERATORS
 from fastfuse.laws.energy import Gains
 from fastfuse.laws.gains import GainLaw, LogLaw, law_of
-from fastfuse.laws.roots import crossing
-from fastfuse.model.checks import Floats, Ints
 from fastfuse.model.fading import RandomGain
+from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.roots import crossing
 from fastfuse.simulation.curves import Curves, constants, quintics
 
 _SCORES = np.linspace(-11, 11, 23)  # the normals that are drawn stay inside

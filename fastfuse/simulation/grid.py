@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastfuse._ext.sampler import CELLS, Bins
-from fastfuse.laws.ragged import starts
 from fastfuse.laws.statistic import TIE
-from fastfuse.model.checks import Floats, Ints
+from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.ragged import starts
 
 # Scaled weights are counted in whole parts of this many. Their sums are then exact, in any order.
 WEIGHT_PARTS = 2.0**20

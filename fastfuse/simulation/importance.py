@@ -10,8 +10,8 @@ from fastfuse._ext.sampler import Sampler, Stop, Stream
 from fastfuse._ext.tilted import Tilted
 from fastfuse.laws.statistic import TIE, Statistic
 from fastfuse.laws.voting import Voting
-from fastfuse.model.checks import Floats
 from fastfuse.model.performance import Request
+from fastfuse.numerics.arrays import Floats
 from fastfuse.simulation.grid import ASKEW, WEIGHT_PARTS, WeightedGrid
 from fastfuse.simulation.law import Law
 from fastfuse.simulation.proposal import Proposal, Tilter

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from fastfuse._ext.sampler import MAX_BLOCK, MIN_BLOCK
-from fastfuse.laws.ragged import kinds_of, ranges, starts
 from fastfuse.laws.statistic import Statistic
-from fastfuse.model.checks import Floats, Ints
 from fastfuse.model.network import known_snr, real_form
 from fastfuse.model.noise import Noise
+from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.ragged import kinds_of, ranges, starts
 from fastfuse.simulation.curves import Curves, fit_curves
 from fastfuse.simulation.factors import Factors
 from fastfuse.simulation.tables import Discrete, Tables, joint_laws

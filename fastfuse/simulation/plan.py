@@ -6,8 +6,8 @@ import numpy as np
 
 from fastfuse._ext.sampler import MAX_BLOCK, Sampler, Stop
 from fastfuse.laws.statistic import Statistic
-from fastfuse.model.checks import Floats, Ints
 from fastfuse.model.performance import Request
+from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.simulation.grid import FineGrid, Grid, ThresholdGrid
 from fastfuse.simulation.law import Law
 from fastfuse.simulation.streams import pilot_stream, stream

@@ -11,7 +11,7 @@ from numpy.polynomial import polynomial
 
 from fastfuse.laws.pieces import deepest_tails
 from fastfuse.laws.statistic import NEGLIGIBLE, Statistic
-from fastfuse.model.checks import Floats, Ints
+from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.simulation.cells import Cells, cells_of
 from fastfuse.simulation.tilt import Cumulants
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from fastfuse._ext.sampler import alias_table
 from fastfuse.laws.links import MAX_MIXED_CODES
-from fastfuse.laws.ragged import ranges, starts
 from fastfuse.laws.statistic import NEGLIGIBLE, Statistic
-from fastfuse.model.checks import Floats, Ints
+from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.ragged import ranges, starts
 
 # Outcomes in a table, at about 80 bytes each. The likely entries of four stay in the first-level
 # cache. A larger network gets smaller tables, so that all stay in the last-level one.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfuse.model.checks import Floats, Ints
+from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.simulation.cells import Cells
 
 

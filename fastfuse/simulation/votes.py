@@ -8,8 +8,8 @@ from fastfuse._ext.sampler import Sampler, Stop
 from fastfuse.kernels.machine import simd_path
 from fastfuse.laws.statistic import Statistic
 from fastfuse.laws.voting import Voting
-from fastfuse.model.checks import Floats, Ints
 from fastfuse.model.performance import Request
+from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.simulation.grid import ThresholdGrid, VoteGrid
 from fastfuse.simulation.law import Law
 from fastfuse.simulation.plan import Plan

@@ -7,7 +7,8 @@ import pytest
 from scipy import optimize, stats
 
 import fastfuse as ff
-from fastfuse.model.description import make_network, make_quantizer
+from fastfuse.io.quantizers import make_quantizer
+from fastfuse.model.description import make_network
 
 FILE = """[network]
 noise_var = [1, 2, 1.5]

@@ -17,4 +17,4 @@ LD_PRELOAD="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.
 export LD_PRELOAD ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc
 "$PYTHON" -c "import fastfuse; assert 'sanitize' in fastfuse.__file__"
 "$PYTHON" -m pytest --capture sys --numprocesses 2 -k "not (numba or ctrl_c or time_limit)" \
-    tests/{kernels,laws,simulation,analysis,allocation,detection}
+    tests/{kernels,numerics,laws,simulation,analysis,allocation,recordings}

@@ -1,1 +1,0 @@
-"""Decides on measured samples."""

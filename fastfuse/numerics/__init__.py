@@ -1,0 +1,1 @@
+"""Quadrature, fits, roots and special functions. Nothing here knows of sensors."""

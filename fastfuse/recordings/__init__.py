@@ -1,0 +1,1 @@
+"""Detectors on measured samples: the formats of recordings, their noise, and their bursts."""

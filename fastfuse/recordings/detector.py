@@ -1,0 +1,170 @@
+"""`Detector`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastfuse.analysis.exact import Exact
+from fastfuse.analysis.vote import Vote
+from fastfuse.analysis.voting import VoteCounts
+from fastfuse.kernels import api as kernels
+from fastfuse.kernels.tiles import blocks
+from fastfuse.laws.statistic import Statistic
+from fastfuse.laws.threshold_quantizer import ThresholdQuantizer
+from fastfuse.laws.voting import Voting
+from fastfuse.model import checks
+from fastfuse.model.checks import InputError
+from fastfuse.model.network import MAX_SAMPLES, Network, check_network, real_form, with_degrees
+from fastfuse.model.performance import Request
+from fastfuse.model.quantization import AdditiveNoise, UniformQuantizer
+from fastfuse.model.record import Record
+from fastfuse.model.rules import find_rule
+from fastfuse.model.voting import is_vote
+from fastfuse.numerics.arrays import Floats
+
+DEFAULT_PFA = 1e-3
+MIN_DEGREES = 0.2  # with fewer, energies that matter would underflow
+
+_BLOCK = 1 << 20  # energies at a time
+
+RealQuantizer = UniformQuantizer | ThresholdQuantizer | None
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Detector(Record):
+    """Energy, quantization, fusion and the decision, on samples of shape (..., M, N).
+
+    Args:
+        net: The sensors. Only some rules need their SNR.
+        rule, quantizer: As for `analyze`. The quantizer must be a real one, or None.
+        pfa: The false-alarm rate to set the exact threshold for, 1e-3 by default.
+        threshold: In place of `pfa`.
+        degrees: The real degrees of freedom of a noise energy, for all sensors or for each,
+            where the noise is not white. `calibrate` measures them.
+
+    Attributes:
+        threshold, pfa: The threshold, and its exact false-alarm rate. For a vote, the statistic is
+            the k-th largest T/(Nσ²), so that `threshold` is the local one.
+
+    >>> detector = Detector(Network(noise_var=[1, 1], samples=4), "linear-equal")
+    >>> detector.decide([np.ones((2, 4)), np.full((2, 4), 3)])
+    array([False,  True])
+    """
+
+    network: Network
+    rule: str | Vote
+    quantizer: RealQuantizer
+    threshold: float
+    pfa: float
+    degrees: float | Floats
+
+    if TYPE_CHECKING:  # not a field
+        _law: Statistic | Voting
+
+    def __init__(
+        self,
+        net: Network,
+        rule: str | Vote = "linear",
+        quantizer: RealQuantizer = None,
+        pfa: float | None = None,
+        *,
+        threshold: float | None = None,
+        degrees: ArrayLike | None = None,
+    ) -> None:
+        check_network(net)
+        if isinstance(quantizer, AdditiveNoise):
+            raise InputError("AdditiveNoise is a model and quantizes no data; use UniformQuantizer")
+        request = Request.of(DEFAULT_PFA if pfa is None and threshold is None else pfa, threshold)
+        if request.shape:
+            raise InputError(f"a Detector has one pfa or threshold; got {request.values.size}")
+        if not is_vote(rule):
+            find_rule(net, str(rule))
+        if degrees is None:
+            degrees = real_form(net)[0]
+        else:
+            degrees = checks.bounded("degrees", degrees, MIN_DEGREES, 2 * MAX_SAMPLES)
+            checks.per_sensor("degrees", degrees, net.sensors)
+        self._set(network=net, rule=rule, quantizer=quantizer, degrees=degrees)
+        self._set(_law=self._stages())
+        solver = VoteCounts(self._law) if isinstance(self._law, Voting) else Exact(self._law)
+        solver.warn_if_saturated()
+        test, rates = solver.test(request)
+        if request.by_pfa and rates[2, 0] < 1e-200 < request.values[0]:
+            checks.warn(
+                f"no value of the statistic is as rare as pfa={request.values[0]:g}, so the "
+                "detector never fires. Raise pfa, or give the quantizer more bits or range"
+            )
+        self._set(threshold=test[0, 0], pfa=rates[1, 0])
+
+    def _stages(self) -> Statistic | Voting:
+        model = self.network.replace(snr=0) if self.network.snr is None else self.network
+        if np.any(self.degrees != real_form(model)[0]):
+            model = with_degrees(model, self.degrees)
+        if is_vote(self.rule):
+            return Voting(model, self.rule, self.quantizer)
+        return Statistic(model, str(self.rule), self.quantizer)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._items()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._set(_law=self._stages())
+
+    def fuse(
+        self, energies: ArrayLike, *, out: Floats | None = None, threads: int | None = None
+    ) -> Any:
+        """The statistic of energies of shape (..., M). A censored sensor's are not looked at."""
+        law, reports = self._law, kernels.numbers("energies", energies, "biuf")
+        if reports.shape[-1:] != (self.network.sensors,):
+            raise InputError(
+                f"energies must have shape (..., {self.network.sensors}); got {reports.shape}"
+            )
+        reports = reports.astype(np.float64, copy=False)
+        if isinstance(law, Voting):
+            ranked = np.sort(reports / law.unit, axis=-1)  # NaN comes last
+            decisive = np.where(np.isnan(ranked[..., -1]), np.nan, ranked[..., -law.k])
+            return kernels.fuse(decisive[..., None], 1, out=out, threads=threads)
+        heard = law.active if law.active.size < self.network.sensors else slice(None)
+        terms, weights, centers = law.term.fusable(law.active, reports[..., heard], threads)
+        ready = out is not None and (out.shape, out.dtype) == (terms.shape[:-1], terms.dtype)
+        if ready and weights.size == 1 and centers is None:  # twice as fast as a sum of one term
+            with np.errstate(over="ignore"):
+                return np.multiply(terms[..., 0], weights[0], out=out)
+        return kernels.fuse(terms, weights, centers, out=out, threads=threads)
+
+    def statistic(self, x: ArrayLike, *, threads: int | None = None) -> Any:
+        """S for each trial, in blocks, so `x` may be memory-mapped. NaN samples give NaN."""
+        net, samples = self.network, kernels.numbers("x", x, "biufc")
+        if samples.shape[-2:] != (net.sensors, net.samples):
+            raise InputError(
+                f"x must have shape (..., M, N) = (..., {net.sensors}, {net.samples}); "
+                f"got {samples.shape}"
+            )
+        if np.iscomplexobj(samples) != net.complex_samples:
+            raise InputError(
+                f"x has dtype {samples.dtype}, but the network has "
+                f"complex_samples={net.complex_samples}; the threshold depends on that"
+            )
+        result = np.empty(samples.shape[:-2])
+        for block in blocks(result.shape, max(_BLOCK // net.sensors, 1)):
+            part = samples[block]
+            energies = kernels.energy(part, out=np.empty(part.shape[:-1]), threads=threads)
+            result[block] = self.fuse(energies, threads=threads)
+        return result[()]
+
+    def decide(self, x: ArrayLike, *, threads: int | None = None) -> Any:
+        """True for each trial that holds a signal. NaN samples allow no decision, and raise."""
+        statistic = self.statistic(x, threads=threads)
+        if np.isnan(statistic).any():
+            trial = tuple(np.argwhere(np.isnan(np.atleast_1d(statistic)))[0].tolist())
+            raise InputError(f"x has NaN samples in trial {trial}; `statistic` gives NaN there")
+        return statistic > firing_level(self)
+
+
+def firing_level(detector: Detector) -> float:
+    """The threshold, raised so that S does not pass it by rounding alone."""
+    law, threshold = detector._law, detector.threshold
+    return threshold if isinstance(law, Voting) else float(law.untied(np.array(threshold)))

@@ -1,0 +1,151 @@
+"""Runs a detector over recordings, a chunk at a time."""
+
+import threading
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfuse.model import checks
+from fastfuse.numerics.arrays import Floats
+from fastfuse.numerics.threads import ordered_map
+from fastfuse.recordings.bursts import Joiner, Runs, find_runs
+from fastfuse.recordings.detector import Detector, firing_level
+from fastfuse.recordings.noise import Noise
+from fastfuse.recordings.overview import Overview
+from fastfuse.recordings.sensors import Sensors
+
+_DRIFT_CHECKS = 1 << 12  # windows of a pipe before the first; each next comes at twice as many
+_GAPS = (
+    "hold NaN or infinite samples; the first is in {}",
+    "hold runs of zeros, from padding or dropouts; the first is in {}",
+)
+
+
+class _Chunk(NamedTuple):
+    """Windows to decide on. Its turn with the tracker comes when `before` is set."""
+
+    first: int
+    size: int
+    before: threading.Event
+    after: threading.Event
+
+
+class _Decided(NamedTuple):
+    """A chunk's inner runs, S at its two ends, and the windows that got no decision."""
+
+    chunk: _Chunk
+    runs: Runs
+    head: Floats
+    tail: Floats
+    skipped: int
+    gaps: dict[str, str]
+
+
+class Scan:
+    """One pass over the recordings.
+
+    Attributes:
+        windows, skipped: All of them, and those that got no decision.
+    """
+
+    def __init__(
+        self, sensors: Sensors, detector: Detector, noise: Noise, joiner: Joiner, trace: bool
+    ) -> None:
+        self._sensors, self._detector, self._noise = sensors, detector, noise
+        self._joiner, self._trace, self._level = joiner, trace, firing_level(detector)
+        self.overview = Overview(sensors.length // sensors.samples, noise.law.means)
+        self.windows = self.skipped = 0
+        self._own = threading.local()
+        self._warned = False
+
+    def _chunks(self) -> Iterator[_Chunk]:
+        sensors, first, before = self._sensors, 0, threading.Event()
+        before.set()
+        while True:
+            start, length = first * sensors.samples, sensors.length
+            if sensors.wait:
+                length = sensors.wait(start, start + sensors.samples)
+            if not (size := min(length // sensors.samples - first, sensors.chunk)):
+                return
+            yield (chunk := _Chunk(first, size, before, threading.Event()))
+            first, before = first + size, chunk.after
+
+    def _decide(self, chunk: _Chunk) -> _Decided:
+        sensors, tracker, own = self._sensors, self._noise.tracker, self._own
+        try:
+            if not hasattr(
+                own, "room"
+            ):  # fresh pages for each chunk would cost as much as its work
+                own.room = np.empty((sensors.count + 1, sensors.chunk))
+            energies, statistic = own.room[1:, : chunk.size], own.room[0, : chunk.size]
+            usual = self._noise.usual * (tracker.gains[:, None] if tracker else 1)
+            counts = sensors.energies(chunk.first * sensors.samples, energies, usual)
+            self.overview.add_energies(chunk.first, energies)
+            untracked = self.overview.pooled(energies) if tracker and self._trace else None
+            if tracker:
+                chunk.before.wait()
+                tracker.follow(energies)
+        finally:
+            chunk.after.set()
+        skipped, gaps = 0, {}
+        if counts.any():
+            blank = np.isnan(energies)
+            energies[:, anywhere := blank.any(axis=0)] = np.nan
+            skipped = int(anywhere.sum())
+            for kind in np.flatnonzero(counts.any(axis=0)):
+                sensor = int(np.argmax(counts[:, kind] > 0))
+                sample = (chunk.first + int(np.argmax(blank[sensor]))) * sensors.samples
+                gaps[_GAPS[kind]] = f"{sensors.name(sensor)} near sample {sample:,}"
+        if sensors.count == 1 and untracked is None:  # in place, which halves the memory's work
+            statistic = energies[0]
+        self._detector.fuse(energies.T, out=statistic, threads=1)
+        if self._trace:
+            with np.errstate(invalid="ignore"):
+                gains = None if untracked is None else untracked / self.overview.pooled(energies)
+            self.overview.add_statistic(chunk.first, statistic, gains)
+        runs = find_runs(statistic, self._level, chunk.first, self._joiner.cuts)
+        return _Decided(chunk, runs, statistic[:2].copy(), statistic[-2:].copy(), skipped, gaps)
+
+    def _seam(self, before: Floats, after: Floats) -> Runs:
+        """The runs in the outermost windows of the chunks that meet at `self.windows`."""
+        first = self.windows - before.size
+        return find_runs(np.append(before, after), self._level, first, self._joiner.cuts)
+
+    def _warn_of_level(self) -> None:
+        tracker, sensors = self._noise.tracker, self._sensors
+        if self._warned:
+            return
+        if tracker and tracker.rises:
+            self._warned = True
+            checks.warn(
+                "a lasting rise that varies as noise does was taken for a new noise level, and a "
+                "burst ends there. If it is a signal, raise track"
+            )
+        elif not tracker and (drift := self.overview.drift(sensors.white * sensors.count)):
+            self._warned = True
+            checks.warn(
+                f"the noise level drifts by {drift:.2g} dB, or a weak signal comes and goes, so no "
+                "fixed threshold holds the Pfa. Follow it with --track"
+            )
+
+    def run(self, threads: int, advance: Callable[[int], None]) -> None:
+        """Decide on every whole window."""
+        live, check = self._sensors.wait is not None, _DRIFT_CHECKS
+        last: Floats = np.array([np.nan])
+        gaps: dict[str, str] = {}
+        for done in ordered_map(self._decide, self._chunks(), 1 if live else threads):
+            seam = self._seam(last, done.head)
+            self.windows += done.chunk.size
+            self.skipped += done.skipped
+            self._joiner.add([seam, done.runs], self.windows - 1)
+            last, gaps = np.append(last, done.tail)[-2:], done.gaps | gaps
+            advance(done.chunk.size)
+            if live and self.windows >= check:
+                check = 2 * self.windows
+                self._warn_of_level()
+        self._joiner.add([self._seam(last, np.array([np.nan]))], np.inf)
+        self._warn_of_level()
+        if gaps:
+            causes = ". Others ".join(kind.format(place) for kind, place in gaps.items())
+            checks.warn(f"no decision was made on {self.skipped:,} of the windows, which {causes}")
