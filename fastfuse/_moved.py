@@ -1,4 +1,4 @@
-"""Pickles name a class's module, so a module that has moved still answers to its old name."""
+"""Pickles name a class's module, so a class that has moved is still found in its old one."""
 
 import sys
 from functools import partial
@@ -6,18 +6,22 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-_FROM_DETECTION = "api", "bursts", "calibration", "detector", "noise", "overview", "result"
-_FROM_IO = "recording", "sigmf"
-
-# By the old name of a module, those in which its classes are looked for.
+# For each module that is gone, the classes that released pickles name in it, and their modules now.
 _MOVED = {
-    "sweeps": ["runs.sweeps"],
-    "model.statistic": ["_moved"],
-    "model.quantizers": ["model.quantization", "laws.threshold_quantizer"],
-    "model.votes": ["analysis.vote"],
-    "detection": [],
-    **{f"detection.{name}": [f"recordings.{name}"] for name in _FROM_DETECTION},
-    **{f"io.{name}": [f"recordings.{name}"] for name in _FROM_IO},
+    "detection": {},  # Python imports a module's package before the module
+    "detection.bursts": {"Bursts": "recordings.bursts", "Store": "recordings.bursts"},
+    "detection.detector": {"Detector": "recordings.detector"},
+    "detection.result": {"Detection": "recordings.result"},
+    "io.recording": {"Description": "recordings.recording"},
+    "model.quantizers": {
+        "AdditiveNoise": "model.quantization",
+        "Reporting": "_moved",
+        "ThresholdQuantizer": "laws.threshold_quantizer",
+        "UniformQuantizer": "model.quantization",
+    },
+    "model.statistic": {"Statistic": "_moved"},
+    "model.votes": {"Vote": "analysis.vote"},
+    "sweeps": {"Sweep": "runs.sweeps"},
 }
 
 
@@ -25,17 +29,18 @@ class Statistic:
     """Takes what the first release pickled beside a `Detector`'s fields. The fields suffice."""
 
 
-def _forward(modules: list[str], name: str) -> Any:
-    # Tools that walk `sys.modules` ask for `__file__` and the like, and must import nothing.
-    if not name.startswith("__"):
-        for module in modules:
-            if hasattr(home := import_module(f"fastfuse.{module}"), name):
-                return getattr(home, name)
-    raise AttributeError(name)
+class Reporting:
+    """Takes a part of that `Statistic`."""
+
+
+def _forward(homes: dict[str, str], name: str) -> Any:
+    if name not in homes:
+        raise AttributeError(name)
+    return getattr(import_module(f"fastfuse.{homes[name]}"), name)
 
 
 def keep_old_names() -> None:
     """Register the old names. The new modules are imported only when a pickle asks."""
-    for old, new in _MOVED.items():
+    for old, homes in _MOVED.items():
         stand_in = sys.modules[f"fastfuse.{old}"] = ModuleType(f"fastfuse.{old}")
-        vars(stand_in).update(__getattr__=partial(_forward, new), __path__=[])
+        vars(stand_in).update(__getattr__=partial(_forward, homes), __path__=[])

@@ -15,6 +15,11 @@ from fastfuse.model.description import plain
 
 STORED = Path(__file__).parent / "stored"
 RELEASED = json.loads((STORED / "v1-interface.json").read_text())
+SIGNATURES = {
+    "0.1.0": RELEASED["signatures"],
+    "0.2.0": json.loads((STORED / "0.2.0" / "signatures.json").read_text()),
+}
+FLAGS = RELEASED["flags"], json.loads((STORED / "0.2.0" / "flags.json").read_text())
 FIELDS = json.loads((STORED / "v1-pickles" / "fields.json").read_text())
 COUNTS = json.loads((STORED / "v1-counts.json").read_text())
 
@@ -34,9 +39,16 @@ def assert_holds(thing, expected):
         assert (str(thing) if isinstance(thing, os.PathLike) else plain(thing)) == expected
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_a_released_call_still_fits(name):
-    old, new = RELEASED["signatures"][name], interface.signatures()[name]
+@pytest.fixture(scope="module")
+def signatures():
+    return interface.signatures()
+
+
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release in SIGNATURES for name in SIGNATURES[release]]
+)
+def test_a_released_call_still_fits(signatures, release, name):
+    old, new = SIGNATURES[release][name], signatures[name]
     by_place = [p for p in old if p[1] != "KEYWORD_ONLY"]
     assert [p[:2] for p in new[: len(by_place)]] == [p[:2] for p in by_place]
     defaults = {p[0]: p[2] for p in new}
@@ -45,9 +57,10 @@ def test_a_released_call_still_fits(name):
     assert None not in defaults.values()
 
 
-def test_the_released_flags_and_rules_stay():
+@pytest.mark.parametrize("promised", FLAGS, ids=SIGNATURES)
+def test_the_released_flags_and_rules_stay(promised):
     flags = interface.flags()
-    for command, released in RELEASED["flags"].items():
+    for command, released in promised.items():
         assert released.items() <= flags[command].items()
     assert list(ff.RULES) == RELEASED["rules"]
 
