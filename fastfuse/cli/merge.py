@@ -9,7 +9,7 @@ from fastfuse.cli import options, simulate, sweep
 from fastfuse.cli.output import Output
 from fastfuse.io.quantizers import make_quantizer
 from fastfuse.io.scenario import Scenario
-from fastfuse.model.description import make_network
+from fastfuse.model.description import stored_network
 from fastfuse.runs.merge import merge as merge_parts
 from fastfuse.runs.points import Points
 
@@ -24,11 +24,11 @@ def merge(
 ) -> None:
     output = Output(json, out, plot, parts)
     header, outcomes = merge_parts(parts)
-    tables = {name: table for name, table in header.scenario.items() if name != "sweep"}
-    net = make_network(tables["network"])
-    assumed = make_network(tables["assumed"]) if "assumed" in tables else None
+    tables = {k: table for k, table in header.scenario.items() if k not in ("sweep", "digests")}
+    net = stored_network(tables["network"])
+    assumed = stored_network(tables["assumed"]) if "assumed" in tables else None
     if header.command == "sweep":
-        sweep.show(output, tables, Points(net, assumed=assumed), outcomes)
+        sweep.show(output, tables, Points(net, assumed=assumed, digests=header.digests), outcomes)
     else:
         quantizer = make_quantizer(tables.get("quantizer", {}))
         simulate.show(output, Scenario(net, quantizer, assumed=assumed), outcomes)

@@ -3,8 +3,9 @@
 import inspect
 import math
 from collections.abc import Sequence
-from dataclasses import fields
-from typing import Any, get_args
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from typing import Any, NoReturn, get_args
 
 import numpy as np
 import tomli_w
@@ -12,7 +13,7 @@ import tomli_w
 from fastfuse.model import checks
 from fastfuse.model.area import source_grid
 from fastfuse.model.checks import InputError
-from fastfuse.model.fading import FADINGS, Fading, Gain
+from fastfuse.model.fading import FADINGS, Fading, Gain, RandomGain
 from fastfuse.model.network import Network, factors_of
 from fastfuse.model.noise import NOISES, Noise
 from fastfuse.model.quantization import Quantizer
@@ -64,6 +65,26 @@ def _scipy_fading(
     return Fading(frozen, shared=shared)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class UnknownFading(RandomGain):
+    """A `Fading` that a checkpoint only names, such as a histogram. Its counts need no more."""
+
+    table: Table
+    shared: bool
+
+    def _key(self) -> Any:
+        return self.table["digest"], self.shared
+
+    def mean(self) -> NoReturn:
+        raise InputError(
+            "the plot needs new trials, and the file does not hold the fading's distribution, "
+            f"{self.table['name']!r}. Leave out --plot, or simulate a list of pfa in Python"
+        )
+
+    def law(self, parameter: float) -> NoReturn:
+        self.mean()
+
+
 _KINDS: dict[str, dict[str, Any]] = {"fading": FADINGS, "noise": NOISES}
 _MAKERS = FADINGS | NOISES | {"scipy": _scipy_fading}
 _ARGUMENTS = {
@@ -87,7 +108,7 @@ def tables_of(what: str, given: Any) -> list[Table]:
 
 def spelling_of(what: str, factors: Sequence[Parameters]) -> str:
     """A "fading" or a "noise" as a flag writes it."""
-    return spelled(_ARGUMENTS[what], [_table(_KINDS[what], factor) for factor in factors])
+    return spelled(_ARGUMENTS[what], [factor_table(factor) for factor in factors])
 
 
 def _make(table: Table) -> Any:
@@ -110,8 +131,11 @@ def make_noise(given: Any) -> Noise | None:
     return _make(tables[0]) if tables else None
 
 
-def _table(kinds: dict[str, Any], value: Parameters) -> Table:
-    model = next(name for name, kind in kinds.items() if kind is type(value))
+def factor_table(value: Parameters) -> Table:
+    """The table of one factor of a fading, or of a noise."""
+    if isinstance(value, UnknownFading):
+        return value.table
+    model = next(name for name, kind in (FADINGS | NOISES).items() if kind is type(value))
     table = {"model": model, **value._given()}
     if isinstance(value, Fading):
         frozen = table.pop("distribution")
@@ -128,13 +152,29 @@ def make_network(settings: Table) -> Network:
     return Network(**arguments)
 
 
+def _stored_factor(table: Table) -> Any:
+    if table["model"] != "scipy":
+        return _make(table)
+    with suppress(InputError):
+        # A user's own distribution may bear the name of one of SciPy's.
+        if (fading := _make(table)).digest() == table["digest"]:
+            return fading
+    return UnknownFading(table, table.get("shared", False))
+
+
+def stored_network(settings: Table) -> Network:
+    """The network of a checkpoint, with an `UnknownFading` for what cannot be made again."""
+    factors = [_stored_factor(table) for table in settings.get("fading", [])]
+    return make_network(settings | {"fading": []}).replace(fading=factors)
+
+
 def network_table(network: Network) -> Table:
     """The inverse of `make_network`. It leaves out what is at its default."""
     table = network._given()
     if network.fading is not None:
-        table["fading"] = [_table(FADINGS, factor) for factor in factors_of(network)]
+        table["fading"] = [factor_table(factor) for factor in factors_of(network)]
     if network.noise is not None:
-        table["noise"] = _table(NOISES, network.noise)
+        table["noise"] = factor_table(network.noise)
     return table
 
 

@@ -71,6 +71,18 @@ def _word(value: Any) -> str:
     return "/".join(repr(number).removesuffix(".0") for number in numbers.ravel().tolist())
 
 
+def long_lists(table: Table) -> Table:
+    """The values of a factor's table that are spelled as digests, by those digests."""
+    words = {_word(value): value for value in table.values()}
+    return {word: value for word, value in words.items() if word.startswith("#")}
+
+
+def keywords_of(word: str) -> Table:
+    """The inverse of the spelling of a table of numbers, such as `loc/1/scale/2`."""
+    parts = word.split("/")
+    return dict(zip(parts[::2], map(_value, parts[1::2]), strict=False))
+
+
 def spelled(models: Arguments, tables: list[Table]) -> str:
     """The inverse of `parsed`, but that a digest stands for a long list."""
 

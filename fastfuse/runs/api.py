@@ -13,6 +13,7 @@ from fastfuse.model.performance import Performance, Request
 from fastfuse.model.quantization import Quantizer, Reporting
 from fastfuse.model.seeds import Rng
 from fastfuse.model.voting import leaves_quantizer
+from fastfuse.runs.digests import digests_of
 from fastfuse.runs.job import METHODS, AnyRule, Job, rule_name
 from fastfuse.runs.study import DEFAULT_TRIALS, FilePath, Settings, Study
 
@@ -35,7 +36,10 @@ def compare(
         Job(net, rule, used, request, method, {"rule": rule_name(rule)}, assumed)
         for rule, used in zip(rules, own, strict=True)
     ]
-    return Study("simulate", describe(net, quantizer, assumed), jobs, settings)
+    scenario = describe(net, quantizer, assumed)
+    if settings.checkpoint is not None:
+        scenario |= digests_of([net, assumed], rules)
+    return Study("simulate", scenario, jobs, settings)
 
 
 def simulate(

@@ -5,11 +5,13 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from types import FrameType
 
 from fastfuse.model.checks import InputError, warn
 from fastfuse.runs import stored
+from fastfuse.runs.matching import Matcher
 from fastfuse.runs.stored import Entry, Header, State
 
 SAVE_SECONDS = 5.0
@@ -19,14 +21,14 @@ _OVERSIZE = 1.5  # the file is given up early if the jobs so far promise so many
 _SAMPLE = 16  # jobs
 
 
-def _doubt(held: Entry, wanted: Entry) -> str | None:
+def _doubt(held: Entry, wanted: Entry, matcher: Matcher) -> str | None:
     """Why it cannot be told whether counts are those of a user's rule, if it cannot."""
     ours, theirs = wanted["code"], held.get("code")
     if theirs is None:
         return "the release that began it kept no record of the code"
     if theirs["python"] != ours["python"]:
         return f"it was begun under another Python ({theirs['python']})"
-    if theirs["digest"] == ours["digest"] and not ours["whole"]:
+    if matcher.same(ours, theirs) and not ours["whole"]:
         return "the rule uses native code or objects that cannot be compared"
     return None
 
@@ -44,10 +46,13 @@ class Checkpoint:
 
     def resume(self, header: Header, entries: list[Entry]) -> None:
         """Take over the contents of the file, unless that would lose or mix anything."""
-        wanted = {entry["key"]: entry for entry in self.entries}
-        reason = self.header.difference(header)
-        if not reason and (extra := [e["key"] for e in entries if e["key"] not in wanted]):
-            reason = f"another rule, grid or request (it holds {extra[0]})"
+        reason, matcher, pairs = self.header.difference(header), self.header.matcher(header), []
+        if not reason:
+            for entry, ours in zip(entries, matcher.partners(entries, self.entries), strict=True):
+                if ours is None:
+                    reason = f"another rule, grid or request (it holds {entry['key']})"
+                    break
+                pairs.append((entry, ours))
         if not reason and header.shard != self.header.shard:
             reason = "another shard ({}/{})".format(*header.shard)
         if not reason and header.shard[1] > 1 and header.trials != self.header.trials:
@@ -56,27 +61,29 @@ class Checkpoint:
             raise InputError(
                 f"{self.path} is from {reason}. It was left as it is; name another file"
             )
-        for entry in entries:
+        for entry, ours in pairs:
             if self.header.trials and entry.get("end", 0) > self.header.trials:
                 raise InputError(
                     f"{self.path} already holds {entry['end']:,} trials; ask for at least so many"
                 )
-            ours = wanted[entry["key"]]
             if "code" in ours and "counts" in entry:
-                self._verify(entry, ours)
+                self._verify(entry, ours, matcher)
             ours.update(entry | ours)
+        if matcher.digests:  # the record of a rule's code stays, and with it its digest
+            scenario = self.header.scenario | {"digests": matcher.digests}
+            self.header = replace(self.header, scenario=scenario)
 
-    def _verify(self, held: Entry, wanted: Entry) -> None:
+    def _verify(self, held: Entry, wanted: Entry, matcher: Matcher) -> None:
         """Counts keep the record that they were begun with, so a doubt about them stays."""
         name = wanted["point"]["rule"]
         with stored.intact(self.path or Path()):
-            doubt = _doubt(held, wanted)
+            doubt = _doubt(held, wanted, matcher)
         if doubt:
             warn(
                 f"the rule {name!r} in {self.path} cannot be verified: {doubt}. The run resumes; "
                 "if the rule has changed, its result is wrong, so name another file"
             )
-        elif held["code"] != wanted["code"]:
+        elif not matcher.same(wanted["code"], held["code"]):
             raise InputError(
                 f"{self.path} is from another rule: the code of {name!r}, or a value or function "
                 "that it uses, has changed. It was left as it is; name another file"

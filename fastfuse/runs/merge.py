@@ -1,6 +1,5 @@
 """Adds up the parts of a sharded run."""
 
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +9,9 @@ import numpy as np
 from fastfuse.model.checks import InputError, warn
 from fastfuse.model.performance import Request
 from fastfuse.runs import stored
+from fastfuse.runs.adding import added
 from fastfuse.runs.job import place_of
+from fastfuse.runs.matching import Matcher
 from fastfuse.runs.stored import Entry, Header, State
 from fastfuse.runs.study import Outcome, kept, own_jobs, share
 from fastfuse.simulation.estimate import Tally, estimate
@@ -24,24 +25,17 @@ def _runs(numbers: list[int]) -> str:
     return ", ".join(f"{g[0]}-{g[-1]}" if g.size > 1 else f"{g[0]}" for g in groups)
 
 
-def _asked(entries: list[Entry]) -> str:
-    return json.dumps([(entry["key"], entry.get("request")) for entry in entries])
+def _same_jobs(ours: list[Entry], theirs: list[Entry], matcher: Matcher) -> bool:
+    return len(ours) == len(theirs) and all(
+        matcher.same_job(a, b) and matcher.same(a["request"], b["request"])
+        for a, b in zip(ours, theirs, strict=True)
+    )
 
 
 def _added(total: State | None, part: State, path: Path) -> State:
-    if not (isinstance(total, Tally) and isinstance(part, Tally)):
-        return part
-    # Machines may round a grid's place differently, by far less than a bin.
-    pairs = zip(vars(total.grid).values(), vars(part.grid).values(), strict=False)
-    if total.grid.shape != part.grid.shape or not all(
-        a is b or np.allclose(a, b, 1e-10, 0) for a, b in pairs
-    ):
-        raise InputError(
-            f"{path} was counted on another histogram; run it again with the versions of "
-            "fastfuse, NumPy and SciPy that made the other parts"
-        )
-    trials = total.end - total.start + part.end - part.start
-    return Tally(total.grid, total.counts + part.counts, 0, trials)
+    if isinstance(total, Tally) and isinstance(part, Tally):
+        return added(total, part, path)
+    return part
 
 
 def _states(header: Header, entries: list[Entry], path: Path) -> Iterator[tuple[int, State]]:
@@ -70,7 +64,6 @@ def _note_waiting(path: Path, waiting: list[Entry], jobs: int) -> None:
 def merge(paths: Sequence[Path]) -> tuple[Header, list[Outcome]]:
     """The outcomes of the whole run, from every one of its parts, in any order."""
     first, jobs = stored.read(paths[0])
-    asked = _asked(jobs)
     seen: dict[int, Path] = {}
     totals: dict[int, Entry] = {}  # packed, since a sweep has many histograms
     for index, path in enumerate(paths):
@@ -78,7 +71,7 @@ def merge(paths: Sequence[Path]) -> tuple[Header, list[Outcome]]:
         reason = first.difference(header)
         if not reason and (header.trials, header.shard[1]) != (first.trials, first.shard[1]):
             reason = "a run with another number of trials or shards"
-        if not reason and _asked(entries) != asked:
+        if not reason and not _same_jobs(jobs, entries, first.matcher(header)):
             reason = "another rule, grid or request"
         if reason:
             raise InputError(f"{path} does not belong with {paths[0]}: it is from {reason}")

@@ -12,9 +12,16 @@ from fastfuse.model import checks
 from fastfuse.model.changes import following, recipe_for, with_mean_snr, with_sensors
 from fastfuse.model.channel import Channels
 from fastfuse.model.checks import InputError
-from fastfuse.model.description import make_fading, make_noise, quantizer_table, spelling_of
+from fastfuse.model.description import (
+    make_fading,
+    make_noise,
+    quantizer_table,
+    spelling_of,
+    tables_of,
+)
 from fastfuse.model.network import SIGNALS, Network, factors_of
 from fastfuse.model.quantization import MAX_BITS, MAX_FITTED_BITS, AdditiveNoise, Quantizer
+from fastfuse.model.record import Parameters
 
 # In the order of the table's columns.
 AXES = [
@@ -38,6 +45,8 @@ class Points:
 
     Attributes:
         recipe: The table of a quantizer whose edges are worked out anew at each point.
+        digests: The long lists in the words of a stored sweep, by their digests.
+        swept: The factors on the axes of fading and noise, once `values` has read those.
     """
 
     net: Network
@@ -45,6 +54,8 @@ class Points:
     assumed: Network | None = None
     recipe: Row | None = None
     follow_range: bool = False
+    digests: Row = field(default_factory=dict)
+    swept: list[Parameters] = field(default_factory=list)
     _models: dict[tuple[str, str], Any] = field(default_factory=dict)
     _last: tuple[Row | None, Quantizer] = (None, None)
 
@@ -67,12 +78,21 @@ class Points:
     def _spelled(self, axis: str, value: Any) -> str:
         change: Row = {axis: MODELS[axis](value) if isinstance(value, str) else value}
         bare = Network(1, **change)
-        word = spelling_of(axis, [*factors_of(bare), *filter(None, [bare.noise])])
+        factors = [*factors_of(bare), *filter(None, [bare.noise])]
+        word = spelling_of(axis, factors)
+        self.swept += factors
         self._models[axis, word] = getattr(bare, axis)
         return word
 
     def _model(self, axis: str, word: str) -> Any:
-        return self._models[axis, word] if (axis, word) in self._models else MODELS[axis](word)
+        if (axis, word) in self._models:
+            return self._models[axis, word]
+        tables = tables_of(axis, word)
+        for table in tables:
+            for key, value in table.items():
+                if isinstance(value, str) and value in self.digests:
+                    table[key] = self.digests[value]
+        return MODELS[axis](tables)
 
     def networks(self, point: Row) -> tuple[Network, Network | None]:
         """The true network and the assumed one, which only follows the size."""

@@ -21,6 +21,7 @@ from fastfuse.model import checks
 from fastfuse.model.checks import InputError
 from fastfuse.model.description import plain
 from fastfuse.model.performance import Performance
+from fastfuse.runs.matching import Matcher
 from fastfuse.simulation.estimate import Tally
 from fastfuse.simulation.grid import FineGrid, ThresholdGrid, VoteGrid, WeightedGrid
 
@@ -51,14 +52,24 @@ class Header:
     trials: int | None
     shard: list[int]
 
+    @property
+    def digests(self) -> dict[str, Any]:
+        """What the digests in the scenario and the jobs stand for, as far as the file tells."""
+        return dict(self.scenario.get("digests", {}))
+
+    def matcher(self, other: "Header") -> Matcher:
+        """What compares the contents of the two files."""
+        return Matcher(other.digests | self.digests, self.scenario["network"]["samples"])
+
     def difference(self, other: "Header") -> str | None:
         """Why work under `other` does not add to work under this one, if it does not."""
-        if other.scenario != self.scenario:
-            ours, theirs = (
-                {k: v for t in h.scenario.values() for k, v in t.items()} for h in (self, other)
-            )
-            keys = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
-            return f"another scenario (it differs in {', '.join(keys)})"
+        matcher, keys = self.matcher(other), []
+        for table in self.scenario | other.scenario:
+            if table != "digests":
+                ours, theirs = self.scenario.get(table, {}), other.scenario.get(table, {})
+                keys += matcher.differences(ours, theirs)
+        if keys:
+            return f"another scenario (it differs in {', '.join(dict.fromkeys(keys))})"
         names = {
             "command": "command",
             "method": "method",

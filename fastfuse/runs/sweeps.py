@@ -26,6 +26,7 @@ from fastfuse.model.performance import Request
 from fastfuse.model.quantization import Quantizer, Reporting
 from fastfuse.model.seeds import Rng
 from fastfuse.model.voting import is_vote, leaves_quantizer
+from fastfuse.runs.digests import digests_of
 from fastfuse.runs.grid import GridJobs
 from fastfuse.runs.job import METHODS as SIMULATIONS
 from fastfuse.runs.job import UNWEIGHTED, AnyRule, Job, rule_name
@@ -154,6 +155,8 @@ def plan_sweep(
     scenario = describe(points.net, points.quantizer, points.assumed)
     scenario |= {"quantizer": points.recipe} if points.recipe else {}
     scenario["sweep"] = {"follow_range": bool(points.follow_range)}
+    if settings.checkpoint is not None:
+        scenario |= digests_of([points.net, points.assumed], rules.values(), points.swept)
     return Study("sweep", scenario, GridJobs(grid, job), settings)
 
 

@@ -26,6 +26,7 @@ _LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "numba", "llvmlite", "
 _PLAIN = type(None), type(...), bool, int, float, complex, str, bytes, range, slice
 # Where Numba's decorators keep the function that they were given.
 _SOURCES = "py_func", "_dispatcher", "_pyfunc", "_defn"
+_MAX_OUTLINED = 100_000  # entries of an array, enough for a weight for each sensor
 
 
 @dataclass(frozen=True)
@@ -158,6 +159,28 @@ class _Reader:
             outer[name] = cell.cell_contents
         values = [(name, frozen.get(name, outer[name])) for name in sorted(outer)]
         return self.read([code, function.__defaults__, function.__kwdefaults__, values], attributes)
+
+
+class _Outliner(_Reader):
+    """Sets the real numbers aside, so that they can be compared within rounding."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.constants: list[float] = []
+
+    def read(self, value: Any, attributes: frozenset[str] = frozenset()) -> object:
+        real = isinstance(value, float | np.ndarray) and np.asarray(value).dtype == np.float64
+        if real and np.size(value) <= _MAX_OUTLINED and np.isfinite(value).all():
+            self.constants += np.ravel(value).tolist()
+            return ["reals", np.shape(value)]
+        return super().read(value, attributes)
+
+
+def rule_outline(rule: object) -> dict[str, Any]:
+    """The real `constants` of a rule, and a digest of all the rest, its `form`."""
+    reader = _Outliner()
+    form = hashlib.sha256(repr(reader.read(rule)).encode()).hexdigest()
+    return {"form": form, "constants": reader.constants}
 
 
 def rule_key(rule: object) -> RuleKey:
