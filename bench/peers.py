@@ -5,8 +5,8 @@ import numpy as np
 
 import fastfuse as ff
 from fastfuse._ext.sampler import alias_table
-from fastfuse.laws.statistic import Statistic
-from fastfuse.simulation.tables import joint_laws
+from fastfuse.laws.compile import compile_system
+from fastfuse.simulation.tables import tabled_sums
 
 try:
     import mkl_random
@@ -63,9 +63,9 @@ class Peers:
     def numba_tables(self, trials):
         """The method without the kernels: a Numba loop over alias tables of three sensors."""
         if self.tables is None:
-            statistic, self.tables = Statistic(self.net, "optimal", self.quantizer), []
+            system, self.tables = compile_system(self.net, "optimal", self.quantizer), []
             for hypothesis in (0, 1):
-                laws = joint_laws(statistic, hypothesis)[0]
+                laws = tabled_sums(system, hypothesis)[0]
                 parts = [alias_table(p / p.sum(), outcomes) for p, outcomes in laws]
                 self.tables.append((np.cumsum([0, *map(len, parts)]), np.concatenate(parts)))
         return np.array([_table_loop(self.rng, trials, *t, self.threshold) for t in self.tables])

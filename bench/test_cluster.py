@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 from measure import timed
 
 import fastfuse as ff
-from fastfuse.model.performance import Request
+from fastfuse.model.criteria import criterion_of
 from fastfuse.runs import checkpoint, cluster, remote, workers
 from fastfuse.runs.job import Job
 
@@ -46,7 +46,7 @@ def test_two_dask_workers(race, client):
 
 def full_task():
     """A plan, the counts of one task of it, and the seconds that a trial takes."""
-    plan = Job(NET, "optimal", QUANTIZER, Request.of(0.1, None), "auto", {}).plan()
+    plan = Job(NET, "optimal", QUANTIZER, criterion_of(0.1), "auto", {}).plan()
     trials, started = workers.Workers.task_draws[1] // plan.draws, time.process_time()
     counts = remote.count(plan, remote.RELEASE, 1, None, 0, trials)
     return plan, counts, (time.process_time() - started) / trials

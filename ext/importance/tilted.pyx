@@ -1,4 +1,4 @@
-"""Draws trials of S from a `fastfuse.simulation.proposal.Proposal`."""
+"""Draws trials of S from a `fastfuse.simulation.importance.proposal.Proposal`."""
 
 import numpy as np
 

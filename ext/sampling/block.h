@@ -117,7 +117,7 @@ static int draw_block(const ff_law *law, ff_stream *stream, const volatile int *
     for (size_t sensor = 0; sensor < law->sensor_count && !*stop; sensor++) {
         const ff_sensor *s = law->sensors + sensor;
         const float *gains = draw_gains(&fading, &law->fading, sensor, stream, law->block);
-        const int mixed = gains || law->signal != FF_FIXED || s->reach > 0 || s->estimate > 0;
+        const int mixed = gains || law->signal == FF_GAUSSIAN || s->reach > 0 || s->estimate > 0;
         for (size_t at = 0; at < law->block; at += count) {
             const energies e =
                 mixed ? draw_mixed(law, s, &source, stream, gains ? gains + at : NULL, stop, count)

@@ -96,6 +96,10 @@ INLINE energies draw_central(gamma_source *gamma, energy_source *source, ff_stre
 static energies draw_energies(const ff_law *law, energy_source *source, ff_stream *stream,
                               double noncentrality, const volatile int *stop, size_t count)
 {
+    if (law->signal == FF_SCORE) {
+        fill_normals(stream, source->normals, count);
+        return (energies){.held = IN_FLOATS, .floats = source->normals, .sums = source->sums};
+    }
     if (law->waveform) {
         memset(source->sums, 0, count * sizeof *source->sums);
         add_samples(source, stream, sqrt(noncentrality / (double)law->dof), law->dof, stop, count);

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from fastfuse.numerics.arrays import as_rows
+
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
@@ -20,7 +22,7 @@ cdef extern from "sampling/alias.h" nogil:
 
 MIN_BLOCK, MAX_BLOCK, CELLS = FF_GRAIN, FF_MAX_BLOCK, FF_CELLS
 # In the order of ff_signal, ff_generator, ff_report and ff_term.
-SIGNALS = ["fixed", "gaussian"]
+SIGNALS = ["fixed", "gaussian", "score"]
 GENERATORS = ["steady", "gamma", "rice", "log-normal", "quantiles"]
 REPORTS = ["none", "additive", "uniform", "threshold"]
 TERMS = ["linear", "quadratic", "curve", "by code"]
@@ -214,15 +216,15 @@ cdef class Bins:
 
 
 cdef class Sampler:
-    """A `fastfuse.simulation.law.Law`, checked and laid out for the kernels."""
+    """A `fastfuse.simulation.spec.SamplerSpec`, checked and laid out for the kernels."""
 
     cdef ff_law law
     cdef list held
 
     def __cinit__(self, law):
-        cdef const double[:, ::1] sensors = law.sensors
+        cdef const double[:, ::1] sensors = as_rows(law.sensors)
         cdef const double[::1] lows = law.lows, terms = law.terms
-        self.held = [law]
+        self.held = [law, sensors]
         self.law.tables = checked_tables(law.tables.layout, law.tables.entries, law.tables.aliases)
         self.law.signal = <ff_signal><int>SIGNALS.index(law.signal)
         self.law.report = <ff_report><int>REPORTS.index(law.report)

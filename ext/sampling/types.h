@@ -17,7 +17,8 @@ typedef struct {
     uint64_t spare[4];
 } ff_stream;
 
-typedef enum { FF_FIXED, FF_GAUSSIAN } ff_signal;
+/* FF_SCORE is no energy but a standard normal, which a curve turns into a term of any law. */
+typedef enum { FF_FIXED, FF_GAUSSIAN, FF_SCORE } ff_signal;
 typedef enum { FF_STEADY, FF_GAMMA, FF_RICE, FF_LOG_NORMAL, FF_QUANTILES } ff_generator;
 typedef enum { FF_EXACT, FF_ADDITIVE, FF_UNIFORM, FF_LISTED } ff_report;
 typedef enum { FF_LINEAR, FF_QUADRATIC, FF_CURVE, FF_BY_CODE } ff_term;

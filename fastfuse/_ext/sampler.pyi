@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastfuse.numerics.arrays import Floats, Ints
-from fastfuse.simulation.law import Law
+from fastfuse.simulation.spec import SamplerSpec
 
 MIN_BLOCK: int
 MAX_BLOCK: int
@@ -38,7 +38,7 @@ class Bins:
     ) -> None: ...
 
 class Sampler:
-    def __init__(self, law: Law) -> None: ...
+    def __init__(self, law: SamplerSpec) -> None: ...
     def draw(self, stream: Stream, start: int, out: Floats, stop: Stop) -> bool: ...
     def count(
         self, stream: Stream, start: int, end: int, bins: Bins, counts: Ints, stop: Stop

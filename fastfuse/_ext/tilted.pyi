@@ -2,7 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastfuse.numerics.arrays import Floats
-from fastfuse.simulation.proposal import Proposal
+from fastfuse.simulation.importance.proposal import Proposal
 
 class Tilted:
     def __init__(self, proposal: Proposal) -> None: ...

@@ -17,7 +17,7 @@ from fastfuse.allocation.problem import (
     require_a_bit,
     solve,
 )
-from fastfuse.laws.statistic import Statistic
+from fastfuse.laws.compile import compile_system
 from fastfuse.model import checks
 from fastfuse.model.channel import Channels
 from fastfuse.model.moments import Moments, beta_of
@@ -71,7 +71,7 @@ def _warn_if_saturated(net: Network, rule: str, quantizer: UniformQuantizer) -> 
     # The full check takes longer than most searches, so first see if the range holds the noise.
     held = chdtr(dof, 2 * quantizer.half_range / unit) > 0.5
     if net.noise is not None or not (held | (quantizer.bits == 0)).all():
-        Statistic(net, rule, quantizer).warn_if_saturated()
+        compile_system(net, rule, quantizer).warn_if_saturated()
 
 
 def allocate(

@@ -14,11 +14,11 @@ from fastfuse.allocation.problem import MAX_BUDGET, require_a_bit
 from fastfuse.allocation.proof import BUDGET_STEP, Prover
 from fastfuse.allocation.sensors import Sensors, audible
 from fastfuse.analysis.exact import DEFAULT_RTOL
-from fastfuse.analysis.inverse import check_rates, least_index, margin
+from fastfuse.analysis.inverse import check_rates, margin
 from fastfuse.analysis.review import warn_if_loose
 from fastfuse.io.files import write_atomically
 from fastfuse.kernels.machine import thread_count
-from fastfuse.laws.energy import energy_laws
+from fastfuse.laws.compile import compile_system
 from fastfuse.laws.threshold_quantizer import ThresholdQuantizer
 from fastfuse.model import checks
 from fastfuse.model.channel import Channels
@@ -29,6 +29,7 @@ from fastfuse.model.performance import DEFAULT_PFA, Performance
 from fastfuse.model.quantization import UniformQuantizer
 from fastfuse.model.record import Record
 from fastfuse.numerics.arrays import Bools, Floats, Ints
+from fastfuse.numerics.roots import least_index
 
 DEFAULT_BUDGET = 20.0
 MAX_BITS = 12  # more gain nothing that the exact engine can measure
@@ -163,8 +164,10 @@ def design(
     limit = math.inf if time_limit is None else checks.number("time_limit", time_limit, 0, math.inf)
     threads, usable = thread_count(threads), _hearing(net, budget)
 
-    sensors = Sensors.of(net, energy_laws(net), pfa, max_bits, gap)
-    designer = Designer(sensors, usable[sensors.index], max_bits, even, threads)
+    system = compile_system(net, RULE, UniformQuantizer(1))  # each design brings its own quantizer
+    laws = system.observation.law(0), system.observation.law(1)
+    sensors = Sensors.of(net, laws, pfa, max_bits, gap)
+    designer = Designer(system, sensors, usable[sensors.index], max_bits, even, threads)
     prover, least_power = Prover(designer, gap), None
     pd_bound = prover.pd_bound  # before the clock starts
     if target is None:

@@ -11,12 +11,13 @@ from fastfuse._ext.bound import MANY, ascend
 from fastfuse.allocation.relaxation import Node, Relaxation
 from fastfuse.allocation.seeds import Seeds, orders
 from fastfuse.allocation.sensors import Sensors
-from fastfuse.analysis.exact import Exact
-from fastfuse.laws.energy import Gains
-from fastfuse.laws.statistic import Statistic
+from fastfuse.analysis.exact import ExactRoc
+from fastfuse.laws.compile import encoder_of
+from fastfuse.laws.system import System
 from fastfuse.laws.threshold_quantizer import ThresholdQuantizer
+from fastfuse.model.criteria import criterion_of
 from fastfuse.model.network import real_form
-from fastfuse.model.performance import Performance, Request
+from fastfuse.model.performance import Performance
 from fastfuse.model.quantization import UniformQuantizer
 from fastfuse.numerics.arrays import Bools, Floats, Ints
 
@@ -67,18 +68,25 @@ class Designer:
     """What it learns for one budget serves the others.
 
     Args:
+        system: The network under `RULE`, with any quantizer.
         usable: The sensors that may have bits.
         even: Whether the cells are uniform.
     """
 
     def __init__(
-        self, sensors: Sensors, usable: Bools, max_bits: int, even: bool, threads: int
+        self,
+        system: System,
+        sensors: Sensors,
+        usable: Bools,
+        max_bits: int,
+        even: bool,
+        threads: int,
     ) -> None:
-        self.sensors, self.even, self.threads = sensors, even, threads
+        self.system, self.sensors, self.even, self.threads = system, sensors, even, threads
         self.seeds = [Seeds.of(sensors, usable, each, max_bits, even) for each in orders(sensors)]
         self.deviation = min(math.sqrt(2 / real_form(sensors.net)[0]), 0.5)  # of ln energy
         # Averaging over shared fading makes each judgement far slower.
-        self._count = _JUDGED if Gains.of(sensors.net).independent else 2
+        self._count = _JUDGED if system.observation.independent else 2
         self._plans: dict[tuple[bytes, bytes], Plan] = {}
         self._judged: dict[int, Judged] = {}  # by the id of the plan
 
@@ -110,15 +118,18 @@ class Designer:
         takes over. So approach the limit with this rule, and then with the one before it.
         """
         sensors, limit = self.sensors, self.sensors.pfa
-        request = Request.of(limit, None)
+        criterion = criterion_of(limit)
 
-        def exact(shift: float) -> Exact:
-            statistic = Statistic(sensors.net, RULE, self._quantizer(plan, shift))
-            return Exact(statistic, threads=self.threads)
+        def exact(shift: float) -> ExactRoc:
+            encoder = encoder_of(self._quantizer(plan, shift), sensors.net.sensors)
+            stages = self.system.stages._replace(encoder=encoder)
+            return ExactRoc(System.of(stages, self.system.rule), threads=self.threads)
 
         @cache
         def rate(shift: float) -> float:
-            return float(exact(shift).test(request)[1][1, 0])
+            roc = exact(shift)
+            pfa = roc.false_alarms(criterion.choose(roc))
+            return float(criterion.rounded_pfa(roc, pfa).estimate[0])
 
         def approach(shift: float) -> float:
             step = 1e-3
@@ -136,7 +147,7 @@ class Designer:
         def judged(shift: float) -> Judged:
             bits, power = sensors.spread(plan.bits), sensors.power(plan.bits)
             quantizer = self._quantizer(plan, shift)
-            return Judged(bits, quantizer, power, exact(shift).performance(request))
+            return Judged(bits, quantizer, power, criterion.answer(exact(shift)))
 
         if plan.miss < _NO_MISS and (sure := judged(0)).performance.pd == 1:
             return sure

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 
 from fastfuse._ext.bound import Lattice
-from fastfuse.laws.signals import EnergyLaw
+from fastfuse.laws.law import Law
 from fastfuse.numerics.arrays import Bools, Floats, Ints
 
-Laws = tuple[EnergyLaw, EnergyLaw]
+Laws = tuple[Law, Law]
 
 _PILOT = 65  # energies at which the laws are first looked at
 _DEEPEST = 6.0  # the normal score beyond which one cell takes the rest of a tail
@@ -33,7 +33,8 @@ def _cell_ends(laws: Laws, sensors: Ints, z: float, count: int) -> Floats:
     The error of a cell of width h goes as h² times the density, so it is least where the ends
     follow the cube root of that: a normal density √3 times as wide.
     """
-    mean, width = (laws[0].unit * laws[0].dof)[sensors], min(math.sqrt(2 / laws[0].dof[0]), 1)
+    mean, deviation = laws[0].bulk(sensors)
+    width = min(deviation[0] / mean[0], 1)
     reach = math.asinh(45 / width)
     pilot = np.log(mean)[:, None] + width * np.sinh(np.linspace(-reach, reach, _PILOT))
     null, signal = (_scores(*law.log_tails(sensors[:, None], np.exp(pilot))) for law in laws)
@@ -116,9 +117,11 @@ class Profiles:
         # Subtract within the nearer tail.
         mass = np.where(under[..., 1:] < over[..., :-1], np.diff(under), -np.diff(over))
         with np.errstate(invalid="ignore"):
-            null, signal = (law.log_density(sensors[:, None], ends) for law in laws)
+            null, signal = (law.logpdf(sensors[:, None], ends) for law in laws)
             log_ratio = np.clip(np.nan_to_num(signal - null), -1e6, 1e6)
-        mass = np.maximum(mass, 0).transpose(0, 2, 1) * (1 - max(law.error for law in laws))
+        mass = np.maximum(mass, 0).transpose(0, 2, 1) * (
+            1 - max(law.relative_error for law in laws)
+        )
         return cls(ends, _scores(below, above), log_ratio, mass)
 
     def upgraded(self, stride: int) -> Floats:

@@ -12,10 +12,9 @@ from fastfuse.allocation.branching import Search
 from fastfuse.allocation.designer import RULE, Designer, Judged
 from fastfuse.allocation.relaxation import Node, Relaxation
 from fastfuse.allocation.sensors import Sensors
-from fastfuse.analysis.exact import DEFAULT_RTOL, Exact
-from fastfuse.laws.energy import Gains, nominal
-from fastfuse.laws.statistic import Statistic
-from fastfuse.model.performance import Request
+from fastfuse.analysis.exact import DEFAULT_RTOL, ExactRoc
+from fastfuse.laws.compile import compile_system
+from fastfuse.model.criteria import criterion_of
 
 BUDGET_STEP = 1.005
 
@@ -28,7 +27,7 @@ class Prover:
 
     def __init__(self, designer: Designer, gap: float) -> None:
         self.designer, self.sensors, self.gap = designer, designer.sensors, gap
-        self.independent = Gains.of(self.sensors.net).independent
+        self.independent = designer.system.observation.independent
 
     @cached_property
     def _cases(self) -> list[tuple[float, Sensors]]:
@@ -50,13 +49,13 @@ class Prover:
     def pd_bound(self) -> float:
         """For any budget."""
         net, pfa = self.sensors.net, self.sensors.pfa
-        if not self.independent or nominal(net) is not net:
+        observation = self.designer.system.observation
+        if not self.independent or observation.nominal() is not observation:
             return self._mean(self._unquantized)
         # Neyman and Pearson's test on the energies bounds every test with no more false alarms.
-        ideal = Exact(
-            Statistic(net.replace(bit_error=0), RULE, None), threads=self.designer.threads
-        )
-        result = ideal.performance(Request.of(pfa + DEFAULT_RTOL * min(pfa, (1 - pfa) / 2), None))
+        ideal = compile_system(net.replace(bit_error=0), RULE)
+        criterion = criterion_of(pfa + DEFAULT_RTOL * min(pfa, (1 - pfa) / 2))
+        result = criterion.answer(ExactRoc(ideal, threads=self.designer.threads))
         # Where all reports may be lost, S has an atom, and only a randomised test spends the Pfa.
         if not result.pd_interval or not result.pfa_interval or result.pfa_interval[0] < pfa:
             return self._mean(self._unquantized)

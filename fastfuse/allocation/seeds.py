@@ -13,7 +13,8 @@ from scipy import special
 
 from fastfuse.allocation.problem import Problem, solve
 from fastfuse.allocation.sensors import Sensors
-from fastfuse.laws.links import flipped
+from fastfuse.laws.digital import flipped
+from fastfuse.laws.edges import bennett_density
 from fastfuse.numerics.arrays import Bools, Floats, Ints
 
 # The divergence is only a guide, so a rough optimum of it will do.
@@ -24,7 +25,7 @@ _MAX_NEIGHBOURS = 24  # sensors whose bits are changed, in a search around one c
 def _placed(sensors: Sensors, order: float, shares: Floats) -> Floats:
     """[sensor, share]: energies at these shares of Bennett's density of edges.
 
-    That is w^⅓·|d ln L|^⅔, with w the law of the noise tilted by L to the power of the order.
+    Its weight is the law of the noise tilted by L to the power of the order.
     """
     profiles = sensors.profiles
     middle = (profiles.log_ratio[:, 1:] + profiles.log_ratio[:, :-1]) / 2
@@ -32,8 +33,7 @@ def _placed(sensors: Sensors, order: float, shares: Floats) -> Floats:
     # However heavy the tail of L, an edge is of no use where the noise passes it far too rarely.
     rare = profiles.scores[:, 0, :-1] > max(1 - special.ndtri(sensors.pfa), 2.5)
     tilted = np.where(rare, -np.inf, tilted)
-    weight = np.exp((tilted - tilted.max(axis=1, keepdims=True)) / 3)
-    density = weight * (np.abs(np.diff(profiles.log_ratio)) + 1e-12) ** (2 / 3)
+    density = bennett_density(tilted, np.abs(np.diff(profiles.log_ratio)) + 1e-12)
     passed = np.cumsum(density / density.sum(axis=1, keepdims=True) + 1e-9, axis=1)
     rows = zip(passed / passed[:, -1:], profiles.ends, strict=True)
     return np.array([np.interp(shares, np.r_[0, share], ends) for share, ends in rows])

@@ -11,9 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastfuse.laws.energy import Gains, energy_law
+from fastfuse.laws.energy import Energies
 from fastfuse.laws.gains import GainLaw, laws_by_sensor
-from fastfuse.laws.signals import EnergyLaw
+from fastfuse.laws.law import Law
+from fastfuse.laws.sharing import Gains
 from fastfuse.model.fading import MAX_GAIN, NEPERS
 from fastfuse.model.network import Network, real_form
 from fastfuse.model.noise import UncertainNoise
@@ -40,17 +41,17 @@ def _row_cases(rows: Floats, count: int) -> list[tuple[float, Floats]]:
 def _gain_cases(law: GainLaw, count: int) -> list[tuple[float, float]]:
     """The share and the greatest value of about equally likely stretches of a gain."""
     values, passed = law.values, np.cumsum(law.weights)
-    if law.smooth:
-        logs = np.linspace(*law.smooth.reach(1e-3 / count), 256)
+    if law.density:
+        logs = np.linspace(*law.density.support(1e-3 / count), 256)
         rest = 1 - law.weights.sum()
-        values, passed = np.exp(logs), 1 - rest * np.exp(law.smooth.table(0, logs, 2))
+        values, passed = np.exp(logs), 1 - rest * np.exp(law.density.logsf(logs))
     shares = np.r_[np.arange(1, count) / count, 1 - 0.1 / count]
     steps = np.unique(np.minimum(np.searchsorted(passed, shares), passed.size - 1))
     below = passed[steps] * (1 - 1e-6)  # what is not sure to lie under a step goes to the next
     return list(zip(np.diff(below, prepend=0).tolist(), values[steps].tolist(), strict=True))
 
 
-def cases(net: Network) -> Iterator[tuple[float, tuple[EnergyLaw, EnergyLaw]]]:
+def cases(net: Network) -> Iterator[tuple[float, tuple[Law, Law]]]:
     """Probabilities, and independent sensors that are at least as good as the real ones then.
 
     The rest of the probability has no bound but 1.
@@ -68,9 +69,9 @@ def cases(net: Network) -> Iterator[tuple[float, tuple[EnergyLaw, EnergyLaw]]]:
     if gains.common:
         law = laws_by_sensor(gains.common, None, np.full(1, float(real_form(net)[0])))[0][0]
         steps = _gain_cases(law, _CASES // len(rows))
-    null = energy_law(net, 0)
+    null = Energies(net, gains).law(0)
     for share, row in rows:
         for chance, gain in steps:
             if gain * row.max() <= MAX_GAIN:
                 known = replace(gains, rows=gain * row[None], common=())
-                yield share * chance, (null, energy_law(net, 1, known))
+                yield share * chance, (null, Energies(net, known).law(1))

@@ -1,90 +1,121 @@
-"""Averages rates over the fading that sensors share. Given that, they are independent."""
+"""Averages the tails of S over the fading that sensors share. Given that, they are independent.
+
+P(S > t) = E P(S > t | row, common gain), and likewise for its bounds.
+"""
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from fastfuse.analysis.enumeration import SIGNS
 from fastfuse.io.progress import announce
-from fastfuse.laws.energy import Gains
-from fastfuse.laws.gains import LogLaw, laws_by_sensor
+from fastfuse.laws.gains import GainLaw, LogLaw
+from fastfuse.laws.observation import Observation
 from fastfuse.numerics.arrays import Floats
+from fastfuse.numerics.bounds import OUTWARDS, Bounds, Tails
 from fastfuse.numerics.quadrature import lobatto
 from fastfuse.numerics.threads import yield_if_stopped
 
-_NODES = 9
+_NODES = 9  # of a panel. Each costs a whole evaluation, and the bounds need few digits
 _MAX_PANELS = 200
+_FIRST_KNOTS = np.array([-np.inf, -3, 0, 3, np.inf])  # in widths from the middle of the law of ln G
+_FIRST_FLOOR = 1e-6  # times rtol. It serves every rate from about 1e-5 up
+_LOWEST_FLOOR = 1e-55  # the tables of gains reach little further
 
-# [above or not, (low, estimate, high), threshold] for independent sensors, given a floor.
-Rates = Callable[[Gains, float], Floats]
+# The tails for independent sensors. Those under the floor that it is given may come out as 0.
+TailsGiven = Callable[[Observation, float], Tails]
+# Within this module, tails are arrays [(above, below), (low, estimate, high), threshold], so that
+# they can be added.
+_ESTIMATE = 1
+_UPPER_BOUND = np.array([[0], [0], [1]])
 
 
-def _integral(rates: Callable[[float], Floats], law: LogLaw, rtol: float, floor: float) -> Floats:
-    """∫ rates(G) over a law of ln G. The bounds include the error, and the ends left out."""
+class _Panel(NamedTuple):
+    left: float
+    right: float
+    integral: Floats
+    error: Floats  # [(above, below), threshold]
+
+
+def _integral(given: Callable[[float], Floats], law: LogLaw, rtol: float, floor: float) -> Floats:
+    """∫ given(G) over a law of ln G, by adaptive Gauss–Lobatto quadrature.
+
+    The bounds include the quadrature's error, and the ends of the law that are left out.
+    """
     nodes, to_series = lobatto(_NODES)
-    at = cache(lambda y: rates(float(np.exp(y))))
+    at = cache(lambda y: given(float(np.exp(y))))  # neighbouring panels share an end
 
-    def panel(left: float, right: float) -> tuple[float, float, Floats, Floats]:
+    def panel(left: float, right: float) -> _Panel:
         y = left * (1 - nodes) + right * nodes
-        weights = (right - left) * np.exp(law.table(0, y))
+        weights = (right - left) * np.exp(law.logpdf(y))
         series = np.tensordot(to_series * weights, [at(each) for each in y.tolist()], 1)
-        # The rule is exact to twice the degree, so the last coefficients overstate its error.
-        return left, right, series[0], np.abs(series[-2:, :, 1]).sum(axis=0) / 2
+        # The rule is exact to twice the degree, so the last two coefficients overstate its error.
+        return _Panel(left, right, series[0], np.abs(series[-2:, :, _ESTIMATE]).sum(axis=0) / 2)
 
-    low, high = law.reach(floor / 4)
-    knots = np.unique(
-        np.clip(law.middle + law.width * np.array([-np.inf, -3, 0, 3, np.inf]), low, high)
-    )
+    knots = np.unique(np.clip(law.middle + law.width * _FIRST_KNOTS, *law.support(floor / 4)))
     panels = list(map(panel, knots[:-1], knots[1:]))
     while True:
-        total, errors = np.sum([p[2] for p in panels], axis=0), np.array([p[3] for p in panels])
-        shares = (errors / np.maximum(rtol * total[:, 1], floor)).reshape(len(panels), -1)
+        total = np.sum([each.integral for each in panels], axis=0)
+        errors = np.array([each.error for each in panels])
+        allowed = np.maximum(rtol * total[:, _ESTIMATE], floor)
+        shares = (errors / allowed).reshape(len(panels), -1)
         if shares.sum(axis=0).max() <= 1 or len(panels) >= _MAX_PANELS:
             break
-        left, right, *_ = panels.pop(int(shares.max(axis=1).argmax()))
-        panels += [panel(left, (left + right) / 2), panel((left + right) / 2, right)]
-    error = errors.sum(axis=0) + law.error * total[:, 1] + floor / 2
-    return np.asarray(total + error[:, None] * SIGNS)
+        worst = panels.pop(int(shares.max(axis=1).argmax()))
+        middle = (worst.left + worst.right) / 2
+        panels += [panel(worst.left, middle), panel(middle, worst.right)]
+    error = errors.sum(axis=0) + law.error * total[:, _ESTIMATE] + floor / 2
+    return np.asarray(total + error[:, None] * OUTWARDS)
 
 
-def _mean(rates: Rates, gains: Gains, dof: Floats, rtol: float, floor: float) -> Floats:
-    yield_if_stopped()
-    if gains.independent:
-        return rates(gains, floor)
-    if len(gains.rows) > 1:
-        rows, count = [], len(gains.rows)
-        for row in range(count):
-            announce(row, count)
-            rows.append(_mean(rates, gains.at_row(row), dof, rtol, floor))
-        return np.asarray(np.mean(rows, axis=0))
-    law = laws_by_sensor(gains.common, None, dof)[0][0]
-
-    def given(gain: float) -> Floats:
-        return _mean(rates, gains.at_common(gain), dof, rtol, floor)
-
+def _over_gain(given: Callable[[float], Floats], law: GainLaw, rtol: float, floor: float) -> Floats:
+    """The mean of given(G) over the atoms and the density of G. Rare atoms only raise the bound."""
     likely = law.weights > floor / max(law.weights.size, 1)
-    total = (law.lost + law.weights[~likely].sum()) * np.array([[0], [0], [1]])
-    total = total + sum(
-        w * given(g) for g, w in zip(law.values[likely], law.weights[likely], strict=True)
-    )
-    if law.smooth:
-        total = total + (1 - law.weights.sum()) * _integral(given, law.smooth, rtol, floor)
+    total = (law.left_out + law.weights[~likely].sum()) * _UPPER_BOUND
+    for gain, weight in zip(law.values[likely], law.weights[likely], strict=True):
+        total = total + weight * given(gain)
+    if law.density:
+        total = total + (1 - law.weights.sum()) * _integral(given, law.density, rtol, floor)
     return np.asarray(total)
 
 
-def averaged(rates: Rates, gains: Gains, dof: Floats, rtol: float, least: float) -> Floats:
-    """The mean of `rates`, with `rtol` for the quadrature's error on either side.
+def _mean(tails: TailsGiven, observation: Observation, rtol: float, floor: float) -> Floats:
+    """The mean over the rows, and within each row over the common gain."""
+    yield_if_stopped()
+    if observation.independent:
+        found = tails(observation, floor)
+        return np.array([found.above.rows, found.below.rows])
+    if observation.rows > 1:
+        by_row = []
+        for row in range(observation.rows):
+            announce(row, observation.rows)
+            by_row.append(_mean(tails, observation.at_row(row), rtol, floor))
+        return np.asarray(np.mean(by_row, axis=0))
+    law = observation.common_gain()
+    assert law is not None, "sensors that share no row and no gain are independent"
 
-    Only the mean needs a relative precision, so each value is asked for down to a floor.
+    def given(gain: float) -> Floats:
+        return _mean(tails, observation.at_common_gain(gain), rtol, floor)
+
+    return _over_gain(given, law, rtol, floor)
+
+
+def averaged(tails: TailsGiven, observation: Observation, rtol: float, least: float) -> Tails:
+    """The mean of `tails`, with `rtol` for the quadrature's error on either side.
+
+    Only the mean needs a relative precision, so each value is asked for down to a floor. If the
+    mean turns out to be near that floor, all is done again with a lower one, down to `least`.
     """
-    if gains.independent:
-        return rates(gains, least)
-    floor = max(1e-6 * rtol, least)
+    if observation.independent:
+        return tails(observation, least)
+    lowest, floor = max(least, _LOWEST_FLOOR), max(_FIRST_FLOOR * rtol, least)
     while True:
-        mean = np.clip(_mean(rates, gains, dof, rtol, floor), 0, 1)
-        smallest = float(mean[:, 1].min())
-        if 10 * floor <= rtol * smallest or floor <= max(least, 1e-55):
-            break
-        floor = max(rtol * smallest / 100 if smallest > floor else 0, floor**2, least, 1e-55)
-    return np.where(mean[:, 1:2] < 0.5, mean, 1 - mean[::-1, ::-1])
+        mean = np.clip(_mean(tails, observation, rtol, floor), 0, 1)
+        smallest = float(mean[:, _ESTIMATE].min())
+        if 10 * floor <= rtol * smallest or floor <= lowest:
+            return Tails(Bounds(mean[0]), Bounds(mean[1])).from_smaller()
+        # A mean above the floor says what is needed. One below it says nothing, so the floor is
+        # squared.
+        needed = rtol * smallest / 100 if smallest > floor else 0
+        floor = max(needed, floor**2, lowest)

@@ -1,153 +1,163 @@
-"""True rates with numerical bounds, by whichever solver suits the statistic."""
+"""The exact engine: true rates with numerical bounds, by whichever solver suits the system."""
 
-from functools import cached_property
-from typing import Protocol
+from dataclasses import replace
 
 import numpy as np
 
 from fastfuse.analysis.averaging import averaged
 from fastfuse.analysis.enumeration import listed
+from fastfuse.analysis.inversion.solver import Inversion
 from fastfuse.analysis.lone import Lone
-from fastfuse.analysis.tails import Tails
+from fastfuse.analysis.solver import Solver
+from fastfuse.analysis.voting import VoteCount
 from fastfuse.kernels.machine import thread_count
-from fastfuse.laws.energy import Gains
-from fastfuse.laws.statistic import Statistic
-from fastfuse.model.performance import Performance, Request
+from fastfuse.laws.observation import Observation
+from fastfuse.laws.rules import KOutOfMVote
+from fastfuse.laws.system import System
+from fastfuse.model.roc import Cuts, Rates, Roc, Step, Tests, Under
 from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.bounds import Bounds, Tails
 
 DEFAULT_RTOL = 0.02
 FLOOR = 1e-250  # a smaller probability may be given as 0
 
-
-class Solver(Protocol):
-    """The law of S, for independent sensors. Rates come as rows: low, estimate and high."""
-
-    def thresholds(self, pfa: Floats, randomize: bool) -> tuple[Floats, Floats, Floats]:
-        """The thresholds for some rates, those one value of S lower, and the rates reached."""
-
-    def rates(self, threshold: Floats, movable: bool = False) -> tuple[Floats, Floats]:
-        """The thresholds, and the rates above them and not above them.
-
-        A `movable` threshold may be raised over a likely value that cannot be resolved.
-        """
+# Under a common gain, rtol is shared: so much for the bounds at each gain, and so much for the
+# quadrature's error on each side of their mean.
+_SHARE_OF_VALUES, _SHARE_OF_QUADRATURE = 0.6, 0.125
+_UNINFORMATIVE = 0.5  # an estimate whose bounds are further apart than this is given as NaN
 
 
-def _falling(rates: Floats, order: Ints) -> Floats:
-    """Rates made monotone: different tilts may have served neighbours."""
-    low, estimate, high = rates[:, order]
-    low, high = np.maximum.accumulate(low[::-1])[::-1], np.minimum.accumulate(high)
-    result = np.empty_like(rates)
-    result[:, order] = low, np.minimum.accumulate(np.clip(estimate, low, high)), high
-    return result
+def _falling(rates: Bounds, order: Ints) -> Bounds:
+    """Rates that never rise in an order, as true ones do. Neighbours may have had other tilts."""
+    ordered = rates.take(order)
+    low = np.maximum.accumulate(ordered.low[::-1])[::-1]
+    high = np.minimum.accumulate(ordered.high)
+    estimate = np.minimum.accumulate(np.clip(ordered.estimate, low, high))
+    return Bounds.of(low, estimate, high).take(np.argsort(order))
 
 
-def met(request: Request, pfa: Floats) -> Floats:
-    """The rates, with an estimate that differs from the request by rounding alone made equal."""
-    close = request.by_pfa & (np.abs(pfa[1] - request.values) < 1e-7 * request.values)
-    return np.array(
-        [pfa[0], np.where(close, np.clip(request.values, pfa[0], pfa[2]), pfa[1]), pfa[2]]
-    )
+def _as_reported(rates: Bounds) -> Bounds:
+    low, estimate, high = rates.rows
+    estimate = np.where(high - low > _UNINFORMATIVE, np.nan, estimate.clip(low, high))
+    return Bounds.of(low, estimate, high)
 
 
-class Exact:
-    """The rates of one statistic.
+def tidied(tests: Tests, pfa: Bounds, detections: Tails) -> Rates:
+    """The rates of tests, in the order that those imply, and with no estimate that is a guess."""
+    pd, pmiss = detections.above, detections.below
+    if tests.threshold.size > 1:
+        stricter = np.lexsort((-tests.tie, tests.threshold))
+        pfa, pd = _falling(pfa, stricter), _falling(pd, stricter)
+        pmiss = _falling(pmiss, stricter[::-1])
+    return Rates(tests, _as_reported(pfa), _as_reported(pd), _as_reported(pmiss))
 
-    `designed` is the same detector in the network that its designer assumed, if that is another.
-    """
+
+def _cuts_in_use(tests: Tests) -> Floats:
+    """Every test's cut, and then the lower cuts of the randomised ones."""
+    return np.concatenate([tests.cut, tests.lower_cut[tests.tie > 0]])
+
+
+def _of_tests(tests: Tests, at_cuts: Bounds) -> Bounds:
+    """A rate of the tests, from its values at their `_cuts_in_use`."""
+    count, randomised = tests.tie.size, tests.tie > 0
+    if not randomised.any():
+        return at_cuts
+    upper, lower = at_cuts.rows[:, :count], at_cuts.rows[:, :count].copy()
+    lower[:, randomised] = at_cuts.rows[:, count:]
+    return Bounds(tests.mixed(upper, lower))
+
+
+class ExactRoc(Roc):
+    """The true ROC of a system. A cut is a threshold, raised clear of rounding."""
+
+    method = "exact"
+    rounding = 1e-7
 
     def __init__(
-        self,
-        statistic: Statistic,
-        rtol: float = DEFAULT_RTOL,
-        threads: int | None = None,
-        designed: Statistic | None = None,
+        self, system: System, rtol: float = DEFAULT_RTOL, threads: int | None = None
     ) -> None:
-        self.statistic, self.rtol, self.threads = statistic, rtol, thread_count(threads)
-        self.designed, self.gains = designed or statistic, statistic.gains
-        self.warn_if_saturated = statistic.warn_if_saturated
+        self.system, self.rtol, self.threads = system, rtol, thread_count(threads)
+        self._solvers: dict[Under, Solver] = {}
+        # The rows of P(S > t) by law and cut, since choosing a test works most of them out.
+        self._known: dict[tuple[Under, float], Floats] = {}
 
-    def _solver(self, statistic: Statistic, hypothesis: int, rtol: float, floor: float) -> Solver:
-        if Lone.suits(statistic):
-            return Lone(statistic, hypothesis)
-        return listed(statistic, hypothesis) or Tails(
-            statistic, hypothesis, rtol, floor, self.threads
+    def _new_solver(self, system: System, hypothesis: int, rtol: float, floor: float) -> Solver:
+        """The cheapest that serves. The sensors must be independent under the hypothesis."""
+        if isinstance(system.rule, KOutOfMVote):
+            return VoteCount(system, system.rule, hypothesis)
+        if Lone.suits(system):
+            return Lone(system, hypothesis)
+        used_in = self.system if hypothesis == 0 and system is not self.system else None
+        return listed(system, hypothesis, used_in) or Inversion(
+            system, hypothesis, rtol, floor, self.threads
         )
 
-    @cached_property
-    def _null(self) -> Solver:
-        return self._solver(self.statistic, 0, self.rtol, FLOOR)
+    def _plainest(self, under: Under) -> Under:
+        as_designed = under == Under.DESIGNED_NULL and self.system.assumed is None
+        return Under.NULL if as_designed else under
 
-    def test(self, request: Request) -> tuple[Floats, Floats]:
-        """The tests of a request, and their false-alarm rates.
+    def _solver(self, under: Under) -> Solver:
+        if under not in self._solvers:
+            system = self.system.designed if under == Under.DESIGNED_NULL else self.system
+            signal = under == Under.SIGNAL
+            assert system.observation.independent or not signal, "`detections` serves shared fading"
+            self._solvers[under] = self._new_solver(system, int(signal), self.rtol, FLOOR)
+        return self._solvers[under]
 
-        A test is a column: its threshold, the one a value of S lower, and the chance of that one.
+    def _remember(self, under: Under, cuts: Floats, above: Bounds) -> None:
+        self._known.update(zip(((under, cut) for cut in cuts.tolist()), above.rows.T, strict=True))
+
+    def _above(self, under: Under, cuts: Floats) -> Bounds:
+        under, keys = self._plainest(under), cuts.tolist()
+        if new := [cut for cut in keys if (under, cut) not in self._known]:
+            self._remember(under, np.array(new), self._solver(under).tails(np.array(new)).above)
+        return Bounds(np.array([self._known[under, cut] for cut in keys]).T)
+
+    def cuts_at(self, thresholds: Floats) -> Cuts:
+        return self.system.untied(thresholds)
+
+    def step(self, under: Under, rates: Floats, randomize: bool) -> Step:
+        under = self._plainest(under)
+        threshold, lower, above = self._solver(under).crossing(rates, randomize)
+        cut = self.cuts_at(threshold)
+        if above is not None:
+            self._remember(under, cut, above)
+        return Step(threshold, cut, self.cuts_at(lower), threshold)
+
+    def above(self, under: Under, cuts: Cuts) -> Floats:
+        return self._above(under, cuts).estimate
+
+    def false_alarms(self, tests: Tests) -> Bounds:
+        """The Pfa of some tests."""
+        return _of_tests(tests, self._above(Under.NULL, _cuts_in_use(tests)))
+
+    def detections(self, tests: Tests, observation: Observation, floor: float = FLOOR) -> Tails:
+        """The Pd and the miss probability, for the system's observation or one that knows more."""
+        cuts = _cuts_in_use(tests)
+        rtol = self.rtol if observation.common_gain() is None else _SHARE_OF_VALUES * self.rtol
+
+        def tails(known: Observation, floor: float) -> Tails:
+            return self._new_solver(self.system.given(known), 1, rtol, floor).tails(cuts)
+
+        found = averaged(tails, observation, _SHARE_OF_QUADRATURE * self.rtol, floor)
+        return Tails(_of_tests(tests, found.above), _of_tests(tests, found.below))
+
+    def rates(self, tests: Tests) -> Rates:
+        observation = self.system.observation
+        if tests.movable and observation.independent:
+            cut, detections = self._solver(Under.SIGNAL).tails_near(tests.cut)
+            threshold = np.where(cut > tests.cut, cut, tests.threshold)
+            tests = replace(tests, threshold=threshold, cut=cut)
+        else:
+            detections = self.detections(tests, observation)
+        return tidied(tests, self.false_alarms(tests), detections)
+
+    def reach(self) -> tuple[float, float]:
+        """The least and the greatest Pfa that the designer can aim at.
+
+        Where sensors apply the threshold, errors on their links keep it from 0 and from 1.
         """
-        if not request.by_pfa:
-            test = np.array([request.values, request.values, np.zeros(request.values.size)])
-            return test, self._alarms(test)
-        same = self.designed is self.statistic
-        planner = self._null if same else self._solver(self.designed, 0, self.rtol, FLOOR)
-        threshold, under, pfa = planner.thresholds(request.values, request.randomize)
-        test = np.array([threshold, threshold, np.zeros(threshold.size)])
-        if request.randomize and (tied := under < threshold).any():
-            more = planner.rates(under[tied])[1][0] - pfa[:, tied]
-            tie = np.clip((request.values[tied] - pfa[1, tied]) / np.maximum(more[1], 1e-300), 0, 1)
-            test[1:, tied], pfa[:, tied] = (under[tied], tie), pfa[:, tied] + tie * more
-        if not same:
-            return test, self._alarms(test)
-        return test, met(request, pfa)
-
-    def _levels(self, test: Floats) -> Floats:
-        return self.statistic.untied(np.concatenate([test[0], test[1, test[2] > 0]]))
-
-    @staticmethod
-    def _mixed(test: Floats, rates: Floats) -> Floats:
-        """The rates of tests, from those at their `_levels`."""
-        mixed, tie = rates[..., : test.shape[1]].copy(), test[2, test[2] > 0]
-        mixed[..., test[2] > 0] *= 1 - tie
-        mixed[..., test[2] > 0] += tie * rates[..., test.shape[1] :]
-        return mixed
-
-    def _alarms(self, test: Floats) -> Floats:
-        return self._mixed(test, self._null.rates(self._levels(test))[1][0])
-
-    def detections(self, test: Floats, gains: Gains, floor: float = FLOOR) -> Floats:
-        """The rates of detection and of a miss, once the fading is known to be `gains`."""
-        levels = self._levels(test)
-        rtol = 0.6 * self.rtol if gains.common else self.rtol
-
-        def rates(known: Gains, floor: float) -> Floats:
-            return self._solver(self.statistic.given(known), 1, rtol, floor).rates(levels)[1]
-
-        dof = self.statistic.laws[0].energy.dof
-        return self._mixed(test, averaged(rates, gains, dof, self.rtol / 8, floor))
-
-    def performance(self, request: Request) -> Performance:
-        """All rates."""
-        test, pfa = self.test(request)
-        if not self.gains.independent:
-            return answer(request, test, monotone(test, pfa, self.detections(test, self.gains)))
-        levels, movable = self._levels(test), request.by_pfa and not test[2].any()
-        moved, rates = self._solver(self.statistic, 1, self.rtol, FLOOR).rates(levels, movable)
-        if (stepped := moved > levels).any():
-            test[:2, stepped] = moved[stepped]
-            pfa[:, stepped] = self._alarms(test[:, stepped])
-        return answer(request, test, monotone(test, pfa, self._mixed(test, rates)))
-
-
-def monotone(test: Floats, pfa: Floats, detections: Floats) -> Floats:
-    """[(pfa, pd, pmiss), (low, estimate, high), test], in the order that the tests imply."""
-    rates = np.array([pfa, *detections])
-    if test.shape[1] == 1:
-        return rates
-    order = np.lexsort((-test[2], test[0]))
-    return np.array(list(map(_falling, rates, (order, order, order[::-1]))))
-
-
-def answer(request: Request, test: Floats, rates: Floats) -> Performance:
-    """The result of tests, from `monotone` rates. An estimate whose bounds say nothing is NaN."""
-    low, estimate, high = rates.transpose(1, 0, 2)
-    estimate = np.where(high - low > 0.5, np.nan, np.clip(estimate, low, high))
-    return request.answer(
-        "exact", test[0], tuple(estimate), list(zip(low, high, strict=True)), test[2]
-    )
+        if not self.system.rule.threshold_is_local:
+            return 0.0, 1.0
+        floor, ceiling = self.above(Under.DESIGNED_NULL, np.array([np.inf, -np.inf])).tolist()
+        return floor, ceiling

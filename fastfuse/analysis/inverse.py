@@ -3,19 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from fastfuse.analysis.api import engine, statistic_of
-from fastfuse.analysis.exact import DEFAULT_RTOL
+from fastfuse.analysis.exact import DEFAULT_RTOL, ExactRoc
 from fastfuse.analysis.review import review
 from fastfuse.analysis.vote import Vote
+from fastfuse.laws.compile import compile_named
+from fastfuse.laws.system import System
 from fastfuse.model import checks
 from fastfuse.model.changes import following, with_mean_snr
 from fastfuse.model.checks import InputError
+from fastfuse.model.criteria import Criterion, criterion_of
 from fastfuse.model.network import (
     MAX_SAMPLES,
     MAX_SNR_DB,
@@ -24,12 +25,14 @@ from fastfuse.model.network import (
     known_snr,
     mean_snr,
 )
-from fastfuse.model.performance import DEFAULT_PFA, Performance, Request
+from fastfuse.model.performance import DEFAULT_PFA, Performance
 from fastfuse.model.quantization import Quantizer, Reporting
 from fastfuse.model.record import Record
+from fastfuse.numerics.roots import least_index
 
 _STEPS_PER_DB = 1000
 _LEAST_DB = -200
+_SAFETY = 0.002  # of a step, added to an interpolated SNR so that it errs on the side that reaches
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,91 +51,80 @@ class Requirement(Record):
     performance: Performance
 
 
-def check_rates(pd: float, pfa: float, randomize: bool = False) -> tuple[float, Request]:
-    """A Pd that takes some signal to reach, and the request for its Pfa."""
+def check_rates(pd: float, pfa: float, randomize: bool = False) -> tuple[float, Criterion]:
+    """A Pd that takes some signal to reach, and the criterion of its Pfa."""
     pd, pfa = checks.probability("pd", pd), checks.probability("pfa", pfa)
     if pd <= pfa:
         raise InputError(f"pd must be above pfa, which a guess reaches; got {pd:g} and {pfa:g}")
-    return pd, Request.of(pfa, None, randomize)
+    return pd, criterion_of(pfa, None, randomize)
 
 
 def margin(result: Performance, pd: float) -> float:
-    """How far a result is beyond `pd`, in the deviations of a Gaussian. Negative if it is short."""
+    """How far a result is beyond `pd`, in the deviations of a Gaussian. Negative if it is short.
+
+    On that scale Pd is nearly linear in the SNR, which makes a search quick. The margin is never
+    0, so that its sign always says whether `pd` is reached, and never infinite.
+    """
     reached = ndtri(result.pd) if result.pd < 0.5 else -ndtri(result.pmiss)
     distance = float(np.clip(abs(reached - ndtri(pd)), 1e-12, 10))
     return distance if result.pd >= pd else -distance
 
 
-def least_index(excess: Callable[[int], float], start: int, step: int, limits: range) -> int | None:
-    """An index whose excess is positive, just after one whose excess is not, if there is one."""
-    low = high = start
-    while excess(high) < 0:
-        if high == limits[-1]:
-            return None
-        low, high, step = high, min(high + step, limits[-1]), 2 * step
-    while excess(low) > 0:
-        if low == limits[0]:
-            return low
-        low, high, step = max(low - step, limits[0]), low, 2 * step
-    # The Illinois rule: interpolate, and halve the weight of an end that stays.
-    below, above, moved = -excess(low), excess(high), 0
-    while high - low > 1:
-        index = min(max(low + round((high - low) * below / (below + above)), low + 1), high - 1)
-        if (found := excess(index)) > 0:
-            high, above, below, moved = index, found, below / (2 if moved > 0 else 1), 1
-        else:
-            low, below, above, moved = index, -found, above / (2 if moved < 0 else 1), -1
-    return high
-
-
-Built = tuple[Network, Quantizer, Network | None]  # the last is the one assumed
+class _Candidate(NamedTuple):
+    net: Network
+    quantizer: Quantizer
+    assumed: Network | None
 
 
 class _Search:
-    """Among the detectors that `build` makes of whole numbers."""
+    """For the least number from which `candidate` makes a detector that reaches `pd`."""
 
     def __init__(
         self,
-        build: Callable[[Any], Built],
+        candidate: Callable[[Any], _Candidate],
         rule: str | Vote,
         pd: float,
-        request: Request,
+        criterion: Criterion,
         threads: int | None,
     ) -> None:
-        self.build, self.rule, self.pd, self.request, self.best = build, rule, pd, request, 0.0
+        self.candidate, self.rule, self.pd, self.criterion = candidate, rule, pd, criterion
+        self.threads = threads
+        self._results: dict[float, Performance] = {}
 
-        @cache
-        def performance(index: float) -> Performance:
-            net, quantizer, assumed = build(index)
-            return engine(net, rule, quantizer, DEFAULT_RTOL, threads, assumed).performance(request)
+    def _system(self, candidate: _Candidate) -> System:
+        return compile_named(candidate.net, self.rule, candidate.quantizer, candidate.assumed)
 
-        self.performance = performance
+    def _margin(self, number: float) -> float:
+        if number not in self._results:
+            roc = ExactRoc(self._system(self.candidate(number)), threads=self.threads)
+            self._results[number] = self.criterion.answer(roc)
+        return margin(self._results[number], self.pd)
 
-    def _excess(self, index: float) -> float:
-        self.best = max(self.best, self.performance(index).pd)
-        return margin(self.performance(index), self.pd)
-
-    def least(
-        self, start: int, step: int, limits: range, name: str, whole: bool = True
-    ) -> Requirement:
-        index: float | None = least_index(
-            self._excess, min(max(start, limits[0]), limits[-1]), step, limits
-        )
-        if not whole and index is not None and index > limits[0]:
-            short, spare = -self._excess(index - 1), self._excess(index)
-            between = index - max(spare / (short + spare) - 0.002, 0)
-            index = between if self._excess(between) > 0 else index
-        net, quantizer, assumed = self.build(limits[-1] if index is None else index)
-        if index is None:
+    def least(self, start: int, step: int, limits: range, name: str) -> int:
+        """The least whole number within `limits`. `name` says what it counts, for an error."""
+        found = least_index(self._margin, min(max(start, limits[0]), limits[-1]), step, limits)
+        if found is None:
+            last, best = self.candidate(limits[-1]), max(r.pd for r in self._results.values())
             raise InputError(
                 f"pd={self.pd:g} is out of reach at any {name}: the limit is "
-                f"{self.performance(limits[-1]).pd:.4g}, and the most found is {self.best:.4g}. "
-                + _obstacle(net, quantizer)
+                f"{self._results[limits[-1]].pd:.4g}, and the most found is {best:.4g}. "
+                + _obstacle(last.net, last.quantizer)
             )
-        statistic_of(net, self.rule, quantizer, assumed).warn_if_saturated()
-        review(self.request, self.performance(index), DEFAULT_RTOL, assumed is None)
-        snr_db = 10 * math.log10(known_snr(net, name).mean())
-        return Requirement(snr_db, net.samples, net, quantizer, self.performance(index))
+        return found
+
+    def refined(self, least: int) -> float:
+        """A fraction under the least whole number, by interpolation, if that reaches `pd` too."""
+        deficit, surplus = -self._margin(least - 1), self._margin(least)
+        between = least - max(surplus / (deficit + surplus) - _SAFETY, 0)
+        return between if self._margin(between) > 0 else least
+
+    def requirement(self, number: float) -> Requirement:
+        """The result for a number that was tried, with its warnings."""
+        found, result = self.candidate(number), self._results[number]
+        self._system(found).warn_if_saturated()
+        review(self.criterion, result, str(self.rule), DEFAULT_RTOL, found.assumed is None)
+        snr_db = 10 * math.log10(known_snr(found.net, "a requirement").mean())
+        return Requirement(snr_db, found.net.samples, found.net, found.quantizer, result)
 
 
 def _obstacle(net: Network, quantizer: Quantizer) -> str:
@@ -147,10 +139,14 @@ def _obstacle(net: Network, quantizer: Quantizer) -> str:
     return f"It is held down by {named or 'the rule'}; change that, or raise pfa"
 
 
-def _needed_samples(net: Network, pd: float, request: Request) -> float:
-    """The N that Gaussian energies would need: where a search starts."""
-    snr, deflection = np.asarray(mean_snr(net)), float(ndtri(pd) - ndtri(request.values[0])) ** 2
-    return 2 * max(deflection, 1e-30) / max(float(snr @ snr), 1e-100) / (1 + net.complex_samples)
+def _needed_samples(net: Network, pd: float, pfa: float) -> float:
+    """The N that Gaussian energies would need, at which a search starts.
+
+    With ν real degrees of freedom, their deflection Φ⁻¹(Pd) − Φ⁻¹(Pfa) is √(ν·Σξ²/2).
+    """
+    snr, deflection = np.asarray(mean_snr(net)), float(ndtri(pd) - ndtri(pfa))
+    degrees = 2 * max(deflection**2, 1e-30) / max(float(snr @ snr), 1e-100)
+    return degrees / (2 if net.complex_samples else 1)
 
 
 def least_snr(
@@ -173,17 +169,19 @@ def least_snr(
     1.4
     """
     check_assumed(net, assumed)
-    pd, request = check_rates(pd, pfa, randomize)
+    pd, criterion = check_rates(pd, pfa, randomize)
     unit = with_mean_snr(net, 0)
-    start = 5 * math.log10(_needed_samples(unit, pd, request) / net.samples)
+    # The N that is needed falls as the square of the SNR.
+    start = 5 * math.log10(_needed_samples(unit, pd, criterion.values[0]) / net.samples)
     highest = MAX_SNR_DB - 10 * math.log10(known_snr(unit, "least_snr").max()) - 0.01
 
-    def build(index: float) -> Built:
-        return with_mean_snr(net, index / _STEPS_PER_DB), quantizer, assumed
+    def candidate(steps: float) -> _Candidate:
+        return _Candidate(with_mean_snr(net, steps / _STEPS_PER_DB), quantizer, assumed)
 
-    search = _Search(build, rule, pd, request, threads)
+    search = _Search(candidate, rule, pd, criterion, threads)
     limits = range(_LEAST_DB * _STEPS_PER_DB, int(highest * _STEPS_PER_DB))
-    return search.least(round(start * _STEPS_PER_DB), _STEPS_PER_DB, limits, "SNR", whole=False)
+    least = search.least(round(start * _STEPS_PER_DB), _STEPS_PER_DB, limits, "SNR")
+    return search.requirement(search.refined(least) if least > limits[0] else least)
 
 
 def least_samples(
@@ -207,17 +205,19 @@ def least_samples(
     361
     """
     check_assumed(net, assumed)
-    pd, request = check_rates(pd, pfa, randomize)
+    pd, criterion = check_rates(pd, pfa, randomize)
     Reporting.of(quantizer, net.sensors)
     if not known_snr(net, "least_samples").any():
         raise InputError("snr is 0 at every sensor, so no number of samples detects the signal")
-    start = int(min(_needed_samples(net, pd, request), MAX_SAMPLES))
+    start = int(min(_needed_samples(net, pd, criterion.values[0]), MAX_SAMPLES))
 
-    def build(samples: int) -> Built:
+    def candidate(samples: int) -> _Candidate:
         moved = following(quantizer, assumed or net, samples) if follow_range else quantizer
-        return net.replace(samples=samples), moved, assumed and assumed.replace(samples=samples)
+        believed = assumed and assumed.replace(samples=samples)
+        return _Candidate(net.replace(samples=samples), moved, believed)
 
     # A range that stays suits only an N near its own, so the search starts there.
     start = start if follow_range or quantizer is None else net.samples
-    search = _Search(build, rule, pd, request, threads)
-    return search.least(start, start // 3 + 1, range(1, MAX_SAMPLES + 1), "number of samples")
+    search = _Search(candidate, rule, pd, criterion, threads)
+    limits = range(1, MAX_SAMPLES + 1)
+    return search.requirement(search.least(start, start // 3 + 1, limits, "number of samples"))

@@ -1,52 +1,58 @@
-"""One sensor that reports its energy: the tails of S are those of the energy."""
+"""One sensor that reports a continuous outcome: the tails of S are those of the outcome."""
 
 import numpy as np
 
-from fastfuse.analysis.enumeration import bounded
-from fastfuse.laws.statistic import Statistic
+from fastfuse.analysis.solver import Crossing, Solver
+from fastfuse.laws.system import System
 from fastfuse.numerics.arrays import Floats
+from fastfuse.numerics.bounds import Tails
 from fastfuse.numerics.roots import crossing
 
+# The law's own error enters in a tail, and again in the outcome at which a ratio reaches a level.
+_ERROR_MARGIN = 20
+# That outcome is also rounded. This moves a tail by so much for each deviation that it is from 0.
+_ROUNDING = 1.5e-13
 
-class Lone:
-    """A `Solver` for a statistic that it `suits`."""
 
-    def __init__(self, statistic: Statistic, hypothesis: int) -> None:
-        self.sensor, self.term = statistic.active, statistic.term
-        self.law = statistic.laws[hypothesis].energy
+class Lone(Solver):
+    """For a system that it `suits`, S ≤ t is one interval of the outcome."""
+
+    def __init__(self, system: System, hypothesis: int) -> None:
+        self.sensor, self.term, self.law = system.active, system.term, system.laws[hypothesis]
 
     @staticmethod
-    def suits(statistic: Statistic) -> bool:
-        """Whether S is a rising function of one energy, or falls and then rises."""
-        plain = statistic.quantizer.exact and statistic.term.rises
-        return plain and statistic.active.size == 1 and not statistic.link.loss[statistic.active[0]]
+    def suits(system: System) -> bool:
+        """Whether S rises with one outcome that always arrives, or falls and then rises."""
+        null, sensor = system.laws[0], system.active
+        if sensor.size != 1 or not (null.quick_tails and system.term.rises):
+            return False
+        return not (system.discrete or any(law.missing[sensor[0]] for law in system.laws))
 
-    def _tails(self, threshold: Floats) -> Floats:
-        low, high = self.term.under(self.sensor, threshold)
-        below, above = self.law.log_tails(self.sensor, high)
-        if not (turned := low > 0).any():
-            return np.exp([above, below])
-        tails, low, high = np.exp([above, below]), low[turned], high[turned]
-        tails[0, turned] += np.exp(self.law.log_tails(self.sensor, low)[0])
-        tails[1, turned] = np.exp(self.law.log_between(self.sensor, low, high - low))
-        return tails
+    def _above_and_below(self, threshold: Floats) -> tuple[Floats, Floats]:
+        low, high = self.term.not_above(self.sensor, threshold)
+        below, above = np.exp(self.law.log_tails(self.sensor, high))
+        if (two_sided := low > self.law.least[self.sensor]).any():
+            low, high = low[two_sided], high[two_sided]
+            above[two_sided] += np.exp(self.law.log_tails(self.sensor, low)[0])
+            below[two_sided] = np.exp(self.law.log_between(self.sensor, low, high - low))
+        return above, below
 
-    def thresholds(self, pfa: Floats, randomize: bool) -> tuple[Floats, Floats, Floats]:
-        """As for `Solver`."""
-        energy = self.law.passed_at(self.sensor, pfa)
-        threshold = self.term.at(self.sensor, energy)
-        if self.term.centers is not None:  # low energies may pass the threshold too
+    def tails(self, threshold: Floats) -> Tails:
+        (middle,), (deviation,) = self.law.bulk(self.sensor)
+        error = _ERROR_MARGIN * self.law.relative_error + _ROUNDING * abs(middle) / deviation
+        return Tails.within(*self._above_and_below(threshold), error, self.law.absolute_error)
+
+    def crossing(self, rates: Floats, randomize: bool) -> Crossing:
+        threshold = self.term.at(self.sensor, self.law.isf(self.sensor, rates))
+        if self.term.centers is not None:
+            # Low outcomes pass a quadratic term's threshold too, unless even the least does not.
+            lowest = self.law.support(self.sensor, self.law.deepest_tails().low)[0]
+            least = np.where(np.isfinite(self.law.least), self.law.least, lowest)[self.sensor]
+            highest = np.maximum(threshold, self.term.at(self.sensor, least))
 
             def excess(level: Floats) -> Floats:
-                return np.asarray(1 - self._tails(level)[0] / pfa)
+                return np.asarray(1 - self._above_and_below(level)[0] / rates)
 
-            most = np.maximum(threshold, self.term.at(self.sensor, 0 * energy))
-            if (most > threshold).any():
-                threshold = crossing(excess, 0 * most, most)
-        return threshold, threshold, self.rates(threshold)[1][0]
-
-    def rates(self, threshold: Floats, movable: bool = False) -> tuple[Floats, Floats]:
-        """As for `Solver`."""
-        # The energy at a threshold is rounded, which moves it by a share of its deviation.
-        error = 20 * self.law.error + 1e-13 * float(np.sqrt(self.law.dof[self.sensor[0]]))
-        return threshold, bounded(self._tails(threshold), error, self.law.lost)
+            if (highest > threshold).any():
+                threshold = crossing(excess, np.zeros(rates.size), highest)
+        return Crossing(threshold, threshold)

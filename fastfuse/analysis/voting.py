@@ -1,84 +1,94 @@
-"""The exact rates of votes, and the best k."""
-
-from functools import cache
+"""The exact rates of a vote. The number of votes that arrive has the Poisson binomial law."""
 
 import numpy as np
 
-from fastfuse.analysis.averaging import averaged
-from fastfuse.analysis.enumeration import bounded
-from fastfuse.analysis.exact import DEFAULT_RTOL, FLOOR, answer, met, monotone
-from fastfuse.laws.energy import Gains, energy_law
-from fastfuse.laws.signals import EnergyLaw
-from fastfuse.laws.voting import Voting
-from fastfuse.model import checks
+from fastfuse._ext.convolution import convolve
+from fastfuse.analysis.solver import EXTRA_FACTORS, Crossing, Solver
+from fastfuse.laws.law import RAREST
+from fastfuse.laws.rules import KOutOfMVote
+from fastfuse.laws.system import System
 from fastfuse.model.checks import InputError
-from fastfuse.model.network import Network, check_network, known_snr
-from fastfuse.model.performance import Performance, Request
-from fastfuse.model.voting import KOutOfM
-from fastfuse.numerics.arrays import Floats
+from fastfuse.numerics.arrays import TINY, Floats
+from fastfuse.numerics.bounds import Tails
+from fastfuse.numerics.quadrature import lobatto
+from fastfuse.numerics.ragged import kinds_of
+from fastfuse.numerics.roots import crossing, inverse_interpolation
 
-_AT_ONCE = 32  # values of k; a larger range is narrowed down around the best of so many
-
-
-class VoteCounts:
-    """As `Exact`, for a vote. Its local threshold meets any Pfa, so no test is randomised."""
-
-    def __init__(self, voting: Voting, rtol: float = DEFAULT_RTOL) -> None:
-        self.voting, self.rtol, self.gains = voting, rtol, Gains.of(voting.net)
-        self._null = energy_law(voting.net, 0)
-
-    def _rates(self, law: EnergyLaw, level: Floats) -> Floats:
-        count = self.voting.net.sensors
-        tails = self.voting.tails(self.voting.net, law, level)
-        return bounded(tails, law.error * (count + 10), law.lost * count)
-
-    def test(self, request: Request) -> tuple[Floats, Floats]:
-        """As for `Exact`."""
-        level = self.voting.levels(request.values) if request.by_pfa else request.values
-        pfa = met(request, self._rates(self._null, level)[0])
-        return np.array([level, level, np.zeros(level.size)]), pfa
-
-    def detections(self, test: Floats, gains: Gains, floor: float = FLOOR) -> Floats:
-        """As for `Exact`."""
-
-        def rates(known: Gains, floor: float) -> Floats:
-            return self._rates(energy_law(self.voting.net, 1, known), test[0])
-
-        return averaged(rates, gains, self._null.dof, self.rtol / 8, floor)
-
-    def performance(self, request: Request) -> Performance:
-        """As for `Exact`."""
-        test, pfa = self.test(request)
-        return answer(request, test, monotone(test, pfa, self.detections(test, self.gains)))
-
-    def warn_if_saturated(self) -> None:
-        """As for `Exact`. A vote has no range to miss."""
+_PAIRS_AT_ONCE = 1 << 20  # of a threshold and a sensor
+# The rates at many thresholds cost about as much as those at one. So a look over the whole range,
+# and a second between two of its points, replace most of a search.
+_COARSE_POINTS, _FINE_POINTS = 65, 14
+_TOLERANCE = 1e-11  # of a threshold from the second look, on the scale of the search
+_MARGIN = 1e-9  # the range searched leaves out this share of the smallest rate that is asked for
 
 
-def best_k(net: Network, pfa: float) -> int:
-    """The k of the highest Pd, among those that can meet `pfa`."""
-    check_network(net)
-    known_snr(net, "the best vote")
-    request, refusals = Request.of(checks.probability("pfa", pfa), None), []
+class VoteCount(Solver):
+    """P(at least k votes arrive) as a function of the sensors' local threshold."""
 
-    @cache
-    def rank(k: int) -> tuple[float, float, int]:
-        counts = VoteCounts(Voting(net, KOutOfM(k)))
-        try:
-            test = counts.test(request)[0]
-        except InputError as refusal:
-            refusals.append(refusal)
-            return np.inf, np.inf, k
-        pd, pmiss = counts.detections(test, counts.gains)[:, 1, 0]
-        return -pd, pmiss, k
+    def __init__(self, system: System, rule: KOutOfMVote, hypothesis: int) -> None:
+        self.rule, self.link, self.law = rule, system.link, system.observation.law(hypothesis)
+        self.sensors, self.kind = kinds_of([*self.law.traits_over(rule.scale), *self.link.traits])
+        # A threshold on a positive observation is sought by its logarithm.
+        self._logarithmic = bool((self.law.least >= 0).all())
 
-    low, high = 1, net.sensors
-    while True:
-        tried = np.unique(np.linspace(low, high, _AT_ONCE).round().astype(int)).tolist()
-        best = tried.index(min(tried, key=rank))
-        if high - low < _AT_ONCE:
-            break
-        low, high = tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)]
-    if rank(tried[best])[0] == np.inf:
-        raise InputError(f"no k meets that pfa. For instance, {refusals[-1]}")
-    return int(tried[best])
+    def _enough_and_too_few(self, threshold: Floats) -> Floats:
+        """The probabilities that k votes arrive at each threshold, and that fewer do."""
+        sensors, k, parts = self.sensors, self.rule.k, []
+        batch, first = max(_PAIRS_AT_ONCE // self.kind.size, 1), 2 * np.arange(sensors.size + 1)
+        for start in range(0, threshold.size, batch):
+            edges = np.outer(threshold[start : start + batch], self.rule.scale[sensors])
+            log_chances = np.stack(self.law.log_tails(sensors, edges), axis=2)
+            chances = self.link.vote_chances(sensors, log_chances)
+            count = convolve(chances.reshape(len(edges), -1), first, self.kind)
+            parts.append([count[:, k:].sum(axis=1), count[:, :k].sum(axis=1)])
+        return np.hstack(parts)
+
+    def tails(self, threshold: Floats) -> Tails:
+        (enough, too_few), count = self._enough_and_too_few(threshold), self.kind.size
+        relative_error = self.law.relative_error * (count + EXTRA_FACTORS)
+        return Tails.within(enough, too_few, relative_error, self.law.absolute_error * count)
+
+    def _threshold(self, point: Floats) -> Floats:
+        return np.exp(point) if self._logarithmic else point
+
+    def _log_odds(self, point: Floats) -> Floats:
+        """ln(P/(1 − P)) of deciding H1, at points on the scale of the search. It falls."""
+        enough, too_few = np.maximum(self._enough_and_too_few(self._threshold(point)), TINY)
+        return np.asarray(np.log(enough / too_few))
+
+    def _coarse_points(self, rates: Floats) -> Floats:
+        """From where every sensor surely votes to where none does."""
+        tail = max(_MARGIN * np.minimum(rates, 1 - rates).min() / self.kind.size, RAREST)
+        everyone = np.arange(self.kind.size)
+        low, high = np.array(self.law.support(everyone, tail)) / self.rule.scale
+        ends = np.array([low.min(), high.max()])
+        first, last = np.log(np.maximum(ends, TINY)) if self._logarithmic else ends
+        return np.linspace(first, last, _COARSE_POINTS)
+
+    def _refuse_if(self, missed: Floats, log_odds: float, limit: str) -> None:
+        if missed.size:
+            raise InputError(
+                f"pfa={missed[0]:g} is out of reach for {self.rule.k} of {self.kind.size} "
+                f"votes: {limit} of {1 / (1 + np.exp(-log_odds)):.6g}. Change pfa or k"
+            )
+
+    def crossing(self, rates: Floats, randomize: bool) -> Crossing:
+        """The local threshold moves the rate smoothly, so no test needs to be randomised."""
+        wanted, coarse = np.log(rates) - np.log1p(-rates), self._coarse_points(rates)
+        at_coarse = self._log_odds(coarse)
+        ceiling, floor = at_coarse[[0, -1]]
+        self._refuse_if(rates[wanted < floor], floor, "bit errors alone give a floor")
+        self._refuse_if(rates[wanted > ceiling], ceiling, "losses and bit errors leave a ceiling")
+
+        after = np.maximum((at_coarse <= wanted[:, None]).argmax(axis=1), 1)
+        low, high = coarse[after - 1], coarse[after]
+        fine = low + (high - low) * lobatto(_FINE_POINTS)[0][:, None]
+        at_fine = self._log_odds(fine.ravel()).reshape(fine.shape)
+        found, error = inverse_interpolation(fine, at_fine - wanted)
+        if (unsure := ~(error < _TOLERANCE) | (found < low) | (found > high)).any():
+
+            def excess(point: Floats) -> Floats:
+                return np.asarray(np.arcsinh(wanted[unsure]) - np.arcsinh(self._log_odds(point)))
+
+            found[unsure] = crossing(excess, low[unsure], high[unsure])
+        return Crossing(self._threshold(found), self._threshold(found))

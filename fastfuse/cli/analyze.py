@@ -11,7 +11,7 @@ from fastfuse.cli.groups import NetworkFlags, QuantizerFlags, grouped
 from fastfuse.cli.output import Output
 from fastfuse.cli.rules import detectors, usual_rules
 from fastfuse.io.progress import waiting
-from fastfuse.model.performance import Request
+from fastfuse.model.criteria import Criterion, criterion_of
 from fastfuse.model.voting import leaves_quantizer
 
 
@@ -38,16 +38,20 @@ def analyze(
     run = options.settings(scenario, "analyze", method=method, rtol=rtol, threads=threads)
     exact = run.get("method") != "gaussian"
     usual = usual_rules(scenario, bool(scenario_file))
-    rules, request = detectors(scenario, rule, pfa, threshold, randomize, usual, weighted=not exact)
+    rules, criterion = detectors(
+        scenario, rule, pfa, threshold, randomize, usual, weighted=not exact
+    )
 
-    def compute(name: str, points: Request) -> ff.Performance:
+    def compute(name: str, points: Criterion) -> ff.Performance:
         own = None if leaves_quantizer(name, rules) else scenario.quantizer
-        asked = options.given(**points.arguments, randomize=request.randomize, **run)
+        asked = options.given(**points.arguments, randomize=criterion.randomize, **run)
         with waiting(f"Rule {name}"):
             return ff.analyze(scenario.network, name, own, assumed=scenario.assumed, **asked)
 
     rows = [
-        r for n in rules for r in comparison.rule_rows(scenario, n, request, compute(n, request))
+        r
+        for n in rules
+        for r in comparison.rule_rows(scenario, n, criterion, compute(n, criterion))
     ]
     note = "These are the paper's approximations; --method exact gives the true rates."
     comparison.report(output, scenario, rows, [] if exact else [note])
@@ -55,7 +59,7 @@ def analyze(
         least = min(1e-4, *(row["pfa"] for row in rows if row["pfa"] > 0), 1)
         rates = np.r_[np.geomspace(least, 0.1, 18), np.linspace(0.15, 0.9, 9)]
         curves = {
-            name: compute(name, Request.of(comparison.within_reach(scenario, name, rates), None))
+            name: compute(name, criterion_of(comparison.within_reach(scenario, name, rates)))
             for name in rules
         }
         comparison.plot(plot, scenario, "Exact" if exact else comparison.PAPER, curves)

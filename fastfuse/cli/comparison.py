@@ -8,15 +8,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastfuse.analysis.exact import ExactRoc
 from fastfuse.analysis.gaussian import gaussian
 from fastfuse.cli.output import Columns, Output, cell
 from fastfuse.io.results import Row
 from fastfuse.io.scenario import Scenario
+from fastfuse.laws.compile import compile_system
 from fastfuse.laws.threshold_quantizer import ThresholdQuantizer
-from fastfuse.laws.voting import Voting
+from fastfuse.model.criteria import Criterion, criterion_of
 from fastfuse.model.description import describe, spelling_of
-from fastfuse.model.network import beyond_the_paper, factors_of
-from fastfuse.model.performance import Performance, Request
+from fastfuse.model.network import beyond_the_paper, factors_of, noise_alone
+from fastfuse.model.performance import Performance
 from fastfuse.model.rules import RULES
 from fastfuse.model.voting import is_vote
 from fastfuse.numerics.arrays import Floats
@@ -50,7 +52,7 @@ def headline(scenario: Scenario) -> str:
     return ", ".join([*parts, f"{model} of {span(quantizer.bits)} bits"])
 
 
-def paper(scenario: Scenario, rule: str, request: Request) -> Performance | None:
+def paper(scenario: Scenario, rule: str, criterion: Criterion) -> Performance | None:
     """The paper's prediction, for a rule and a scenario that its model covers."""
     net, quantizer = scenario.network, scenario.quantizer
     covered = not (scenario.assumed or beyond_the_paper(net))
@@ -58,13 +60,15 @@ def paper(scenario: Scenario, rule: str, request: Request) -> Performance | None
         return None
     if isinstance(quantizer, ThresholdQuantizer):
         return None
-    return gaussian(net, rule, quantizer, replace(request, randomize=False))
+    return gaussian(net, rule, quantizer, replace(criterion, randomize=False))
 
 
-def rule_rows(scenario: Scenario, rule: str, request: Request, result: Performance) -> list[Row]:
-    """A row for each point of `request`."""
-    predicted = result if result.method == "gaussian" else paper(scenario, rule, request)
-    rows = detector_rows({"rule": rule}, request, result, scenario.network, scenario.assumed)
+def rule_rows(
+    scenario: Scenario, rule: str, criterion: Criterion, result: Performance
+) -> list[Row]:
+    """A row for each point of `criterion`."""
+    predicted = result if result.method == "gaussian" else paper(scenario, rule, criterion)
+    rows = detector_rows({"rule": rule}, criterion, result, scenario.network, scenario.assumed)
     return [
         row | {"paper_pd": None if predicted is None else float(np.ravel(predicted.pd)[i])}
         for i, row in enumerate(rows)
@@ -125,7 +129,8 @@ def within_reach(scenario: Scenario, rule: str, rates: Floats) -> Floats:
     """The false-alarm rates of a ROC, kept between the floor and the ceiling of a vote's links."""
     if not is_vote(rule):
         return rates
-    floor, ceiling = Voting(scenario.network, rule, None, scenario.assumed).reach()
+    believed = noise_alone(scenario.assumed or scenario.network)
+    floor, ceiling = ExactRoc(compile_system(believed, rule)).reach()
     margin = 1e-3 * min(floor, ceiling - floor)
     return np.unique(np.clip(rates, floor + margin, ceiling - 1e-3 * (ceiling - floor)))
 
@@ -140,6 +145,6 @@ def plot(
     from fastfuse.io.plots import draw_roc
 
     least = min(np.min(curve.pfa[curve.pfa > 0], initial=0.01) for curve in curves.values())
-    roc = Request.of(np.geomspace(least, 0.999, 60), None)
+    roc = criterion_of(np.geomspace(least, 0.999, 60))
     predicted = {rule: paper(scenario, rule, roc) for rule in curves}
     draw_roc(path, headline(scenario), {label: curves, PAPER: predicted})

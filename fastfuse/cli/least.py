@@ -11,8 +11,8 @@ from fastfuse.cli.output import Output, cell
 from fastfuse.cli.rules import rules_named, usual_rule
 from fastfuse.io.progress import waiting
 from fastfuse.model import checks
+from fastfuse.model.criteria import criterion_of
 from fastfuse.model.description import describe
-from fastfuse.model.performance import Request
 from fastfuse.runs.rows import detector_rows
 
 
@@ -51,9 +51,9 @@ def least(
             follow = follow_range is not False
             found = ff.least_samples(scenario.network, pd=pd, follow_range=follow, **detector)
     point = {"rule": detector["rule"], "snr_db": found.snr_db, "samples": found.samples}
-    request = Request.of(detector.get("pfa"), None, detector.get("randomize", False))
+    criterion = criterion_of(detector.get("pfa"), None, detector.get("randomize", False))
     believed = scenario.assumed and scenario.assumed.replace(samples=found.samples)
-    rows = detector_rows(point, request, found.performance, found.network, believed)
+    rows = detector_rows(point, criterion, found.performance, found.network, believed)
     notes = comparison.vote_notes(rows, False)
     if "quantizer" in scenario.settings:
         notes.append("The edges are worked out once, for the scenario's own N and SNR.")

@@ -9,8 +9,9 @@ from fastfuse.cli.options import BEST_VOTE, RULE_NAMES, as_list, given, numbers,
 from fastfuse.io.scenario import Scenario
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
+from fastfuse.model.criteria import Criterion, criterion_of
 from fastfuse.model.network import all_alike
-from fastfuse.model.performance import DEFAULT_PFA, Request
+from fastfuse.model.performance import DEFAULT_PFA
 from fastfuse.model.quantization import Reporting
 from fastfuse.model.rules import RULES
 from fastfuse.model.voting import is_vote
@@ -76,21 +77,24 @@ def detectors(
     *,
     weighted: bool = False,
     best: bool = True,
-) -> tuple[list[str], Request]:
+) -> tuple[list[str], Criterion]:
     """The rules to compare, and the operating points to compare them at.
 
     `weighted` leaves the rules that have no weights out of "all" and of the default.
     """
     table = settings(scenario, "detector", randomize=randomize)
     points = given(pfa=numbers("pfa", pfa), threshold=numbers("threshold", threshold)) or table
-    request = Request.of(points.get("pfa"), points.get("threshold"), table.get("randomize", False))
+    criterion = criterion_of(
+        points.get("pfa"), points.get("threshold"), table.get("randomize", False)
+    )
     every, default = (
         [name for name in own if not weighted or is_vote(name) or RULES[name].weight]
         for own in (possible_rules(scenario), default)
     )
     listed = as_list(words(rule) or table.get("rule") or default)
     names = [each for name in listed for each in (every if name == "all" else [name])]
-    rules = rules_named(scenario, names, request.values, best and request.by_pfa)
-    if not request.by_pfa and len(rules) > 1 and not all(map(is_vote, rules)):
+    fixed = criterion.thresholds is not None
+    rules = rules_named(scenario, names, criterion.values, best and not fixed)
+    if fixed and len(rules) > 1 and not all(map(is_vote, rules)):
         raise InputError("a threshold is on the scale of one rule; name that rule with --rule")
-    return rules, request
+    return rules, criterion

@@ -12,22 +12,26 @@ from fastfuse.cli.groups import NetworkFlags, QuantizerFlags, grouped
 from fastfuse.cli.output import Output
 from fastfuse.cli.rules import detectors, usual_rules
 from fastfuse.io.scenario import Scenario
-from fastfuse.model.performance import Request
+from fastfuse.model.criteria import criterion_of
 from fastfuse.model.voting import is_vote
 from fastfuse.numerics.arrays import Floats
 from fastfuse.runs.api import compare
-from fastfuse.runs.job import METHODS
 from fastfuse.runs.study import Outcome
-from fastfuse.simulation.estimate import estimate
 from fastfuse.simulation.grid import FineGrid
+from fastfuse.simulation.planning import METHODS
+from fastfuse.simulation.rates import roc_of
 
 
 def _roc(outcome: Outcome, scenario: Scenario) -> ff.Performance:
-    result, rule, randomize = outcome.performance, outcome.point["rule"], outcome.request.randomize
+    result, rule, randomize = (
+        outcome.performance,
+        outcome.point["rule"],
+        outcome.criterion.randomize,
+    )
     trials, seed = result.trials or 1, result.seed or 0
-    if outcome.tally and isinstance(outcome.tally.grid, FineGrid) and not is_vote(rule):
-        request = Request.of(_rates(trials), None, randomize)
-        return estimate(outcome.tally, request, result.method, seed)
+    if outcome.tally and isinstance(outcome.tally.grid, FineGrid):
+        roc = roc_of(outcome.tally, result.method, seed)
+        return criterion_of(_rates(trials), None, randomize).answer(roc)
     # Counts at thresholds, and weighted ones, hold no ROC; it takes a short run of its own.
     if result.method == "importance":
         rates = np.geomspace(min(np.min(result.pfa) or 1, 1e-3), 0.5, 12)
@@ -51,7 +55,7 @@ def show(output: Output, scenario: Scenario, outcomes: list[Outcome]) -> None:
     rows = [
         row
         for o in outcomes
-        for row in comparison.rule_rows(scenario, o.point["rule"], o.request, o.performance)
+        for row in comparison.rule_rows(scenario, o.point["rule"], o.criterion, o.performance)
     ]
     comparison.report(output, scenario, rows, [])
     if output.plot:
@@ -84,11 +88,11 @@ def simulate(
 ) -> None:
     scenario = options.scenario_of(scenario_file, network, quantizer, assumed)
     usual = usual_rules(scenario, bool(scenario_file))
-    rules, request = detectors(scenario, rule, pfa, threshold, randomize, usual)
+    rules, criterion = detectors(scenario, rule, pfa, threshold, randomize, usual)
     table = options.settings(
         scenario, "simulate", trials=trials, rtol=rtol, seed=seed, method=method, threads=threads
     )
     run = cluster.LongRun(table, scheduler, checkpoint, shard, (json, out, plot), scenario.sources)
-    jobs = scenario.network, rules, scenario.quantizer, request, table.get("method", "auto")
+    jobs = scenario.network, rules, scenario.quantizer, criterion, table.get("method", "auto")
     if outcomes := run.run(partial(compare, *jobs, assumed=scenario.assumed)):
         show(run.output, scenario, outcomes)

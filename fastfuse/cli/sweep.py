@@ -152,7 +152,7 @@ def sweep(
         threads=threads,
     )
     method, follow = table.get("method", "auto"), table.get("follow_range", False)
-    rules, request = detectors(
+    rules, criterion = detectors(
         scenario,
         rule or _as_flag("or" if "k" in table else detector.get("rule")),
         pfa or _as_flag(detector.get("pfa")),
@@ -162,10 +162,10 @@ def sweep(
         weighted=method == "gaussian",
         best=False,
     )
-    if not request.by_pfa:
+    if criterion.thresholds is not None:
         raise InputError("a sweep needs a pfa, and the scenario has a threshold; give --pfa")
     run = cluster.LongRun(table, scheduler, checkpoint, shard, (json, out, plot), sources)
     start = scenario.network, scenario.quantizer, scenario.assumed
     points = Points(*start, recipe := scenario.settings.get("quantizer"), follow)
-    if outcomes := run.run(partial(plan_sweep, points, rules, request, table, method)):
+    if outcomes := run.run(partial(plan_sweep, points, rules, criterion, table, method)):
         show(run.output, describe(*start) | options.given(quantizer=recipe), points, outcomes)

@@ -12,8 +12,9 @@ import numpy as np
 
 from fastfuse.io.files import write_atomically
 from fastfuse.model import checks
+from fastfuse.model.criteria import Criterion
 from fastfuse.model.description import plain
-from fastfuse.model.performance import Performance, Request
+from fastfuse.model.performance import Performance
 
 VERSION = 1
 SUFFIXES = [".csv", ".json"]
@@ -22,19 +23,19 @@ PICTURES = [".png", ".svg", ".pdf"]
 Row = dict[str, Any]
 
 
-def result_rows(point: Row, request: Request, result: Performance) -> list[Row]:
+def result_rows(point: Row, criterion: Criterion, result: Performance) -> list[Row]:
     """A row for each operating point, which starts with the entries of `point`."""
     columns = {
-        "requested_pfa": request.values if request.by_pfa else None,
+        "requested_pfa": criterion.arguments.get("pfa"),
         "threshold": result.threshold,
     }
-    if request.randomize:
-        columns["tie"] = np.broadcast_to(np.ravel(result.tie), request.values.shape)
+    if criterion.randomize:
+        columns["tie"] = np.broadcast_to(np.ravel(result.tie), criterion.values.shape)
     for rate in ("pfa", "pd", "pmiss"):
         low, high = getattr(result, f"{rate}_interval") or (None, None)
         columns |= {rate: getattr(result, rate), f"{rate}_low": low, f"{rate}_high": high}
     run = {"method": result.method, "trials": result.trials, "seed": result.seed}
-    none = [None] * request.values.size
+    none = [None] * criterion.values.size
     cells = [none if v is None else np.ravel(v).astype(float).tolist() for v in columns.values()]
     return [point | dict(zip(columns, row, strict=True)) | run for row in zip(*cells, strict=True)]
 

@@ -1,1 +1,1 @@
-"""The four stages of a report, and the special functions and fits that they need."""
+"""A report's four stages (observation, encoder, link and rule), their laws, and the `System`."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfuse.laws.gains import GainLaw, LogLaw
+from fastfuse.laws.gains import LOGCDF, LOGPDF, LOGSF, GainLaw, LogLaw
 from fastfuse.laws.signals import EnergyLaw, Family
 from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.numerics.piecewise import Table, tabulate
@@ -16,7 +16,7 @@ from fastfuse.numerics.ragged import kinds_of
 
 _ERROR = 1e-8  # relative; a hundred times what the quadratures and the tables aim for
 _TABLED = 1e-60  # a table leaves this much of its law on either side
-_SPIKE = 2e-4  # turns so close in ln G make the kernel a spike, to 1e-10
+_SPIKE = 2e-4  # gains so close in ln G make the kernel a spike, to 1e-10
 _AT_ONCE = 1 << 18  # pairs of an energy and an atom
 
 Flat = Callable[[Ints, Floats, Floats], Floats]
@@ -31,24 +31,25 @@ def _flat(function: Flat, sensor: Ints, energy: Floats, gain: Any) -> Floats:
 class Mixture(EnergyLaw):
     """A law whose tails are integrals, of which only the smaller is worth working out."""
 
-    def __init__(self, inner: EnergyLaw, trait: Any, lost: float = 0.0) -> None:
-        self.dof, self.unit, self.traits = inner.dof, inner.unit, [*inner.traits, trait]
-        self.error, self.lost = inner.error + _ERROR, inner.lost + lost
+    def __init__(self, inner: EnergyLaw, trait: Any, left_out: float = 0.0) -> None:
+        super().__init__(inner.dof, inner.unit, [*inner.traits, trait])
+        self.relative_error, self.absolute_error = (
+            inner.relative_error + _ERROR,
+            inner.absolute_error + left_out,
+        )
 
-    def _log_density(self, sensor: Ints, energy: Floats, gain: Floats) -> Floats:
+    def _logpdf(self, sensor: Ints, energy: Floats, gain: Floats) -> Floats:
         raise NotImplementedError
 
     def _log_tail(self, sensor: Ints, energy: Floats, gain: Floats, upper: bool) -> Floats:
         raise NotImplementedError
 
-    def log_density(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> Floats:
-        return _flat(
-            self._log_density, sensor, np.maximum(energy, 1e-200 * self.unit[sensor]), gain
-        )
+    def logpdf(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> Floats:
+        return _flat(self._logpdf, sensor, np.maximum(energy, 1e-200 * self.unit[sensor]), gain)
 
     def log_tails(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> tuple[Floats, Floats]:
         def near(sensor: Ints, energy: Floats, gain: Floats) -> Floats:
-            result, upper = np.full(energy.size, -np.inf), energy > self.middle(sensor, gain)
+            result, upper = np.full(energy.size, -np.inf), energy > self.typical(sensor, gain)
             for side in (False, True):
                 if (ask := (upper == side) & (energy > 0) & (energy < 1e200)).any():
                     result[ask] = self._log_tail(sensor[ask], energy[ask], gain[ask], side)
@@ -56,7 +57,7 @@ class Mixture(EnergyLaw):
 
         logs, upper = (
             np.minimum(_flat(near, sensor, energy, gain), 0),
-            energy > self.middle(sensor, gain),
+            energy > self.typical(sensor, gain),
         )
         other = log_complement(logs)
         return np.where(upper, other, logs), np.where(upper, logs, other)
@@ -66,9 +67,9 @@ class Faded(Mixture):
     """A family, averaged over each sensor's gain. Sensor i has the law `gains[index[i]]`."""
 
     def __init__(self, family: Family, gains: list[GainLaw], index: Ints) -> None:
-        super().__init__(family, index, max(law.lost for law in gains))
+        super().__init__(family, index, max(law.left_out for law in gains))
         self.family, self.gains, self.index = family, gains, index
-        self.error += max(law.smooth.error if law.smooth else 0 for law in gains)
+        self.relative_error += max(law.density.error if law.density else 0 for law in gains)
         self._middles = np.array([law.middle for law in gains])[index]
         self._atoms: dict[int, tuple[Floats, Floats]] = {}
 
@@ -83,7 +84,7 @@ class Faded(Mixture):
         for one in np.unique(sensor).tolist():
             if one not in self._atoms:  # those within a third of a deviation act as five
                 law = self.gains[self.index[one]]
-                group = np.floor(3 * self.family.deviations(one, law.values))
+                group = np.floor(3 * self.family.gain_in_deviations(one, law.values))
                 self._atoms[one] = condensed(law.values, law.weights, group)
             values, weights = self._atoms[one]
             own = np.flatnonzero(sensor == one)[:, None]
@@ -97,14 +98,14 @@ class Faded(Mixture):
     ) -> Floats:
         """ln ∫ exp(kernel)·exp(the law's function `which`) d ln G."""
         gain = np.maximum(gain, 1e-100)
-        turns = self.family.turns(sensor, energy) / gain[:, None]
-        turns = np.log(np.where(turns > 0, turns, 1e-300))
+        around = self.family.gains_around(sensor, energy) / gain[:, None]
+        around = np.log(np.where(around > 0, around, 1e-300))
         # Measured from the kernel's peak, the nodes keep their precision however narrow that is.
-        peak = np.clip(turns[:, turns.shape[1] // 2], law.knots[0], law.knots[-1])
-        knots = np.hstack([np.tile(law.knots, (energy.size, 1)), turns])
+        peak = np.clip(around[:, around.shape[1] // 2], law.knots[0], law.knots[-1])
+        knots = np.hstack([np.tile(law.knots, (energy.size, 1)), around])
         knots = np.clip(knots, law.knots[0], law.knots[-1]) - peak[:, None]
-        spike = (np.ptp(turns, axis=1) < _SPIKE * min(law.width, 1)) & (
-            turns[:, turns.shape[1] // 2] == peak
+        spike = (np.ptp(around, axis=1) < _SPIKE * min(law.width, 1)) & (
+            around[:, around.shape[1] // 2] == peak
         )
         gain = gain * np.exp(peak)
 
@@ -114,26 +115,28 @@ class Faded(Mixture):
 
         logs = log_integral(integrand, knots * ~spike[:, None])
         if spike.any():  # the slope of a tail has the area 1, and a density that over the signal
-            signal = energy[spike] - self.family.middle(sensor[spike], 0.0)
-            logs[spike] = law.table(0, peak[spike], which) - (which == 0) * np.log(signal)
+            signal = energy[spike] - self.family.typical(sensor[spike], 0.0)
+            logs[spike] = law.table(0, peak[spike], which) - (which == LOGPDF) * np.log(signal)
         return logs
 
-    def _average(self, function: Flat, smooth: Callable[..., Floats], *arguments: Any) -> Floats:
+    def _average(
+        self, function: Flat, over_density: Callable[..., Floats], *arguments: Any
+    ) -> Floats:
         result = np.full(arguments[0].size, -np.inf)
         for law, own in self._groups(arguments[0]):
             parts = [each[own] for each in arguments]
             if law.values.size:
                 result[own] = self._over_atoms(function, *parts)
-            if law.smooth:
-                rest = smooth(law.smooth, *parts) + math.log1p(-law.weights.sum())
+            if law.density:
+                rest = over_density(law.density, *parts) + math.log1p(-law.weights.sum())
                 result[own] = np.logaddexp(result[own], rest)
         return result
 
-    def _log_density(self, sensor: Ints, energy: Floats, gain: Floats) -> Floats:
-        def smooth(law: LogLaw, *parts: Any) -> Floats:
-            return self._over_density(self.family.log_density, law, 0, *parts)
+    def _logpdf(self, sensor: Ints, energy: Floats, gain: Floats) -> Floats:
+        def over_density(law: LogLaw, *parts: Any) -> Floats:
+            return self._over_density(self.family.logpdf, law, LOGPDF, *parts)
 
-        return self._average(self.family.log_density, smooth, sensor, energy, gain)
+        return self._average(self.family.logpdf, over_density, sensor, energy, gain)
 
     def _log_tail(self, sensor: Ints, energy: Floats, gain: Floats, upper: bool) -> Floats:
         def tail(sensor: Ints, energy: Floats, gain: Floats) -> Floats:
@@ -143,18 +146,19 @@ class Faded(Mixture):
             # P(T > x) is that at the least gain, plus ∫ its slope in the gain g times P(G > g).
             # A density costs far less than a tail.
             start = tail(sensor, energy, gain * math.exp(law.knots[0 if upper else -1]))
-            rest = self._over_density(self.family.log_flow, law, 1 + upper, sensor, energy, gain)
+            which = LOGSF if upper else LOGCDF
+            rest = self._over_density(self.family.log_tail_slope, law, which, sensor, energy, gain)
             return np.asarray(np.logaddexp(start, rest))
 
         return self._average(tail, by_parts, sensor, energy, gain)
 
     def support(self, sensor: Ints, tail: float, gain: Any = 1.0) -> tuple[Floats, Floats]:
-        ends = np.array([law.reach(tail / 2) for law in self.gains])[self.index[sensor]]
+        ends = np.array([law.support(tail / 2) for law in self.gains])[self.index[sensor]]
         low = self.family.support(sensor, tail / 2, gain * ends[..., 0])[0]
         return low, self.family.support(sensor, tail / 2, gain * ends[..., 1])[1]
 
-    def middle(self, sensor: Ints, gain: Any = 1.0) -> Floats:
-        return self.family.middle(sensor, gain * self._middles[sensor])
+    def typical(self, sensor: Ints, gain: Any = 1.0) -> Floats:
+        return self.family.typical(sensor, gain * self._middles[sensor])
 
 
 class Uncertain(Mixture):
@@ -170,16 +174,16 @@ class Uncertain(Mixture):
     def _average(
         self, function: Callable[[Ints, Floats], Floats], sensor: Ints, energy: Floats, gain: Floats
     ) -> Floats:
-        reach, noise = self.reach[sensor, None], self.inner.middle(sensor, 0.0)
-        typical = np.maximum(1 + (energy - self.inner.middle(sensor, gain)) / noise, 1e-9)
+        reach, noise = self.reach[sensor, None], self.inner.typical(sensor, 0.0)
+        typical = np.maximum(1 + (energy - self.inner.typical(sensor, gain)) / noise, 1e-9)
         around = np.log(typical)[:, None] + np.sqrt(2 / self.dof[sensor, None]) * [-8, 8]
         knots = np.clip(np.hstack([-reach, around, reach]), -reach, reach)
         return np.asarray(log_integral(function, knots) - np.log(2 * reach[:, 0]))
 
-    def _log_density(self, sensor: Ints, energy: Floats, gain: Floats) -> Floats:
+    def _logpdf(self, sensor: Ints, energy: Floats, gain: Floats) -> Floats:
         def density(i: Ints, u: Floats) -> Floats:
             less = np.exp(-u)
-            return self.inner.log_density(sensor[i], energy[i] * less, gain[i] * less) - u
+            return self.inner.logpdf(sensor[i], energy[i] * less, gain[i] * less) - u
 
         return self._average(density, sensor, energy, gain)
 
@@ -196,28 +200,32 @@ class Uncertain(Mixture):
         ends = [np.array(self.inner.support(sensor, tail, gain / u)) * u for u in (1 / most, most)]
         return np.minimum(ends[0][0], ends[1][0]), np.maximum(ends[0][1], ends[1][1])
 
-    def middle(self, sensor: Ints, gain: Any = 1.0) -> Floats:
-        return self.inner.middle(sensor, gain)
+    def typical(self, sensor: Ints, gain: Any = 1.0) -> Floats:
+        return self.inner.typical(sensor, gain)
 
 
 class Tabled(EnergyLaw):
     """A mixture whose density is worked out once, and then read from a table in ln energy.
 
-    The table also covers the `quiet` law, since a likelihood ratio asks where noise alone lies.
+    The table also covers the `null` law, since a likelihood ratio asks where noise alone lies.
     """
 
-    def __init__(self, inner: EnergyLaw, quiet: EnergyLaw) -> None:
-        self.quiet = quiet
-        self.inner, self.dof, self.unit, self.traits = inner, inner.dof, inner.unit, inner.traits
-        self.error, self.lost = inner.error + _ERROR, inner.lost + _TABLED
+    def __init__(self, inner: EnergyLaw, null: EnergyLaw) -> None:
+        self.null = null
+        super().__init__(inner.dof, inner.unit, inner.traits)
+        self.inner = inner
+        self.relative_error, self.absolute_error = (
+            inner.relative_error + _ERROR,
+            inner.absolute_error + _TABLED,
+        )
 
     @cached_property
     def _table(self) -> tuple[Table, Ints, Floats]:
         inner, (sensors, index) = self.inner, kinds_of(self.traits)
-        ends = [law.support(sensors, _TABLED) for law in (inner, self.quiet)]
-        inside = [*inner.support(sensors, 1e-4), self.quiet.middle(sensors)]
+        ends = [law.support(sensors, _TABLED) for law in (inner, self.null)]
+        inside = [*inner.support(sensors, 1e-4), self.null.typical(sensors)]
         knots = np.log(np.maximum([*ends[0], *ends[1], *inside], 1e-199 * self.unit[sensors]))
-        table = tabulate(lambda kind, u: [inner.log_density(sensors[kind], np.exp(u))], knots)
+        table = tabulate(lambda kind, u: [inner.logpdf(sensors[kind], np.exp(u))], knots)
         return table, index, np.stack([knots.min(axis=0), knots.max(axis=0)])
 
     def tabled(self, sensor: Ints, energy: Floats) -> tuple[Floats, Floats]:
@@ -226,17 +234,17 @@ class Tabled(EnergyLaw):
         u, kind = np.log(np.maximum(energy, 1e-300)), index[sensor]
         return table(kind, u), np.abs(u - np.clip(u, ends[0, kind], ends[1, kind]))
 
-    def log_density(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> Floats:
+    def logpdf(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> Floats:
         sensor, energy, gain = np.broadcast_arrays(sensor, np.atleast_1d(energy), gain)
         logs, outside = self.tabled(sensor, energy)
         if (rest := (outside > 0) | (gain != 1)).any():
-            logs[rest] = self.inner.log_density(sensor[rest], energy[rest], gain[rest])
+            logs[rest] = self.inner.logpdf(sensor[rest], energy[rest], gain[rest])
         return logs
 
     def log_tails(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> tuple[Floats, Floats]:
         return self.inner.log_tails(sensor, energy, gain)
 
-    def log_among_many(self, sensor: Ints, low: Floats, width: Floats) -> Floats:
+    def log_between_many(self, sensor: Ints, low: Floats, width: Floats) -> Floats:
         sensor, low, width = np.broadcast_arrays(sensor, np.atleast_1d(low), width)
         table, index, ends = self._table
         kind, least = index[sensor.ravel()], np.exp(ends[0])[index[sensor.ravel()]]
@@ -245,7 +253,7 @@ class Tabled(EnergyLaw):
         u = np.log(start)
         reach = np.maximum(np.minimum(np.log1p(length / start), ends[1, kind] - u), 0)
         distinct, back = np.unique(sensor.ravel(), return_inverse=True)
-        bulk = np.array([*self.support(distinct, 1e-4), self.middle(distinct)])[:, back]
+        bulk = np.array([*self.support(distinct, 1e-4), self.typical(distinct)])[:, back]
         knots = np.column_stack([0 * u, reach, *(np.log(np.maximum(bulk, 1e-300)) - u)])
         logs = log_integral(
             lambda i, t: table(kind[i], u[i] + t) + u[i] + t, np.clip(knots, 0, reach[:, None])
@@ -257,26 +265,27 @@ class Tabled(EnergyLaw):
     def support(self, sensor: Ints, tail: float, gain: Any = 1.0) -> tuple[Floats, Floats]:
         return self.inner.support(sensor, max(tail, _TABLED), gain)
 
-    def middle(self, sensor: Ints, gain: Any = 1.0) -> Floats:
-        return self.inner.middle(sensor, gain)
+    def typical(self, sensor: Ints, gain: Any = 1.0) -> Floats:
+        return self.inner.typical(sensor, gain)
 
 
 class Scaled(Family):
     """An energy times `gain`, as when it is divided by an estimate of the noise power."""
 
     def __init__(self, inner: EnergyLaw) -> None:
-        self.inner, self.dof, self.unit, self.traits = inner, inner.dof, inner.unit, inner.traits
-        self.error, self.lost = inner.error, inner.lost
+        super().__init__(inner.dof, inner.unit, inner.traits)
+        self.inner = inner
+        self.relative_error, self.absolute_error = inner.relative_error, inner.absolute_error
 
     @cached_property
     def _spots(self) -> Floats:
         everyone, inner = np.arange(self.unit.size), self.inner
         (lowest, highest), (low, high) = (inner.support(everyone, tail) for tail in (1e-15, 0.1))
-        return np.column_stack([lowest, low, inner.middle(everyone), high, highest])
+        return np.column_stack([lowest, low, inner.typical(everyone), high, highest])
 
-    def log_density(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> Floats:
+    def logpdf(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> Floats:
         if not isinstance(self.inner, Tabled):
-            return np.asarray(self.inner.log_density(sensor, energy / gain) - np.log(gain))
+            return np.asarray(self.inner.logpdf(sensor, energy / gain) - np.log(gain))
         # An integral for each node of an integral would be slow, and what the table leaves is lost.
         logs, outside = self.inner.tabled(sensor, energy / gain)
         return np.asarray(logs - 10 * outside - np.log(gain))
@@ -284,15 +293,15 @@ class Scaled(Family):
     def log_tails(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> tuple[Floats, Floats]:
         return self.inner.log_tails(sensor, energy / gain)
 
-    def log_flow(self, sensor: Ints, energy: Floats, gain: Any) -> Floats:
-        return self.log_density(sensor, energy, gain) + np.log(energy)
+    def log_tail_slope(self, sensor: Ints, energy: Floats, gain: Any) -> Floats:
+        return self.logpdf(sensor, energy, gain) + np.log(energy)
 
-    def turns(self, sensor: Ints, energy: Floats) -> Floats:
+    def gains_around(self, sensor: Ints, energy: Floats) -> Floats:
         return np.asarray(energy[..., None] / np.maximum(self._spots[sensor], 1e-100))
 
     def support(self, sensor: Ints, tail: float, gain: Any = 1.0) -> tuple[Floats, Floats]:
         low, high = self.inner.support(sensor, tail)
         return low * gain, high * gain
 
-    def middle(self, sensor: Ints, gain: Any = 1.0) -> Floats:
-        return np.asarray(self.inner.middle(sensor) * gain)
+    def typical(self, sensor: Ints, gain: Any = 1.0) -> Floats:
+        return np.asarray(self.inner.typical(sensor) * gain)

@@ -1,197 +1,205 @@
-"""Stage 1, the energy: what every law of it offers, and the laws of a signal of known power."""
+"""What every law of an energy offers, and the laws of a signal of known power in known noise."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from fastfuse.laws.law import ChiSquare, Law, TailSizes
 from fastfuse.numerics import chisquare
-from fastfuse.numerics.arrays import Floats, Ints
-from fastfuse.numerics.quadrature import gauss_legendre, log_complement, log_sum
+from fastfuse.numerics.arrays import TINY, Floats, Ints
+from fastfuse.numerics.quadrature import gauss_legendre, log_sum
 from fastfuse.numerics.roots import crossing
 
 _AROUND = np.array([-9.0, -3, 0, 3, 9])  # deviations from a peak, where quadrature starts panels
+_LEAST_SNR = 1e-200  # stands for 0 in a divisor
+# Near 0 the lower tail goes as energy^(dof/2). At this tail to the power of dof, the energy is
+# therefore 1e-270, which is about the least that a double holds.
+_DEEPEST_PER_DEGREE = 1e-135
+# A density bends over about 1/√dof of the energy. The tails at the two ends of a cell that is far
+# narrower agree to many digits, so Gauss's rule on the density is more precise than subtracting.
+_NARROW_SHARE, _FEWEST_DEGREES, _NARROW_NODES = 0.03, 1e3, 4
 
 
-class EnergyLaw:
-    """The law of each sensor's energy under one hypothesis.
+class EnergyLaw(Law):
+    """The law of each sensor's energy T.
 
-    Methods take an array of sensor indices that broadcasts against their other arguments, and a
-    `gain` that multiplies the SNR. A kind supplies the first four, and the rest follow.
+    Some methods also take a `gain`, which multiplies the SNR, so that a mixture can average them.
 
     Attributes:
-        dof, unit: Noise alone, of the nominal power, has the law unit·χ²(dof).
-        traits: Columns that are equal for sensors with equal laws. The first is `unit`.
-        error, lost: The relative error of a probability, and its absolute error.
+        dof, unit: Noise alone has the law unit·χ²(dof). The first of the `traits` is `unit`.
     """
 
-    dof: Floats
-    unit: Floats
-    traits: list[Any]
-    error = 1e-11
-    lost = 0.0
+    quick_tails = True
 
-    def log_density(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> Floats:
-        """ln of the density."""
+    def __init__(self, dof: Floats, unit: Floats, traits: list[Any]) -> None:
+        super().__init__(traits)
+        self.dof, self.unit, self.least = dof, unit, np.zeros(unit.size)
+
+    def logpdf(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> Floats:
         raise NotImplementedError
 
     def log_tails(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> tuple[Floats, Floats]:
-        """ln P(T ≤ energy) and ln P(T > energy), each to full relative precision."""
         raise NotImplementedError
 
     def support(self, sensor: Ints, tail: float, gain: Any = 1.0) -> tuple[Floats, Floats]:
-        """Energies that leave less than `tail` on either side."""
         raise NotImplementedError
 
-    def middle(self, sensor: Ints, gain: Any = 1.0) -> Floats:
-        """An energy that leaves a fair share on either side."""
+    def typical(self, sensor: Ints, gain: Any = 1.0) -> Floats:
+        """An energy that leaves a fair share of the law on either side."""
         raise NotImplementedError
 
-    def chi_square(self) -> tuple[Floats, Floats] | None:
-        """The scale and noncentrality of each energy, if it is a scaled χ²(dof)."""
-        return None
+    def deepest_tails(self) -> TailSizes:
+        low, high = super().deepest_tails()
+        return TailSizes(max(low, _DEEPEST_PER_DEGREE ** float(self.dof.min())), high)
+
+    def bulk(self, sensor: Ints) -> tuple[Floats, Floats]:
+        middle = self.typical(sensor)
+        return middle, middle * np.sqrt(2 / self.dof[sensor])  # as for noise alone
+
+    def traits_over(self, scale: Floats) -> list[Any]:
+        # Rounded, since equal ratios of unequal noise powers differ in their last bits.
+        units = np.round(self.unit / scale * scale[0] / self.unit[0], 14)
+        return [units, *self.traits[1:]]
+
+    def knots(self, sensor: Ints, tails: TailSizes) -> list[Floats]:
+        # Near 0 the density is a power of the energy, which a polynomial follows for an octave.
+        low, high = self.ends(sensor, tails)
+        octaves = int((np.log2(high) - np.log2(low)).max())
+        return [low, high, *(low * 2.0**k for k in range(1, octaves + 1))]
 
     def log_between(self, sensor: Ints, low: Floats, width: Floats) -> Floats:
-        """ln P(low < T ≤ low + width). The width stands apart, since it may be below an ulp."""
         if (form := self.chi_square()) is not None:
-            scale, nc = form[0][sensor], form[1][sensor]
-            return chisquare.log_interval(low / scale, width / scale, self.dof[sensor], nc)
+            scale, dof, noncentrality = (column[sensor] for column in form)
+            return chisquare.log_interval(low / scale, width / scale, dof, noncentrality)
         sensor, low, width = np.broadcast_arrays(sensor, np.atleast_1d(low), width)
         low, width = np.maximum(low, 0), np.maximum(width + np.minimum(low, 0), 0)
-        result = np.full(low.shape, -np.inf)
-        # The tails of a cell that is narrow beside any bend of the density agree to many digits.
-        narrow = (width > 0) & (width * np.sqrt(self.dof[sensor] + 1e3) < 0.03 * low)
-        if narrow.any():
-            nodes, weights = gauss_legendre(4)
-            own, start, length = sensor[narrow, None], low[narrow, None], width[narrow, None]
-            logs = self.log_density(own, start + length * nodes) + np.log(weights * length)
-            result[narrow] = log_sum(logs)
-        if (wide := (width > 0) & ~narrow).any():
-            # Neighbouring cells share an edge.
-            ends = np.stack([low[wide], (low + width)[wide]])
-            pairs, index = np.unique(
-                sensor[wide] + 1j * np.minimum(ends, 1e300), return_inverse=True
-            )
-            tails = self.log_tails(pairs.real.astype(np.int64), pairs.imag)
-            below, above = (tail[index].reshape(ends.shape) for tail in tails)
-            # Subtract within the nearer tail: 1 − cdf is 0 beyond 1e-16.
-            outer, inner = np.where(above[0] < below[0], above, below[::-1])
-            result[wide] = outer + log_complement(
-                np.minimum(inner, outer) - np.maximum(outer, -1e300)
-            )
-        return result
+        logs = np.full(low.shape, -np.inf)
+        narrow = width * np.sqrt(self.dof[sensor] + _FEWEST_DEGREES) < _NARROW_SHARE * low
+        if (own := (width > 0) & narrow).any():
+            nodes, weights = gauss_legendre(_NARROW_NODES)
+            start, length = low[own, None], width[own, None]
+            densities = self.logpdf(sensor[own, None], start + length * nodes)
+            logs[own] = log_sum(densities + np.log(weights * length))
+        if (own := (width > 0) & ~narrow).any():
+            logs[own] = super().log_between(sensor[own], low[own], width[own])
+        return logs
 
-    def log_among_many(self, sensor: Ints, low: Floats, width: Floats) -> Floats:
-        """`log_between`, where so many cells will be asked for that a table may pay."""
-        return self.log_between(sensor, low, width)
+    def search(
+        self, excess: Callable[[Floats], Floats], low: Floats, high: Floats, tolerance: float
+    ) -> Floats:
+        # Energies that matter span hundreds of decades, so the search is over their logarithm.
+        ends = np.log(np.maximum(low, TINY)), np.log(high)
+        return np.exp(crossing(lambda u: excess(np.exp(u)), *ends, tolerance))
 
-    def passed_at(self, sensor: Ints, chance: Floats) -> Floats:
-        """The energy that T exceeds with each probability."""
-        sensor, chance = np.broadcast_arrays(sensor, chance)
+    def isf(self, sensor: Ints, chance: Floats) -> Floats:
         form = self.chi_square()
-        if form is not None and not form[1][sensor].any():
-            return np.asarray(form[0][sensor] * special.chdtri(self.dof[sensor], chance))
-        odds = np.log(chance) - np.log1p(-chance)
-
-        def excess(log_energy: Floats) -> Floats:
-            below, above = self.log_tails(sensor, np.exp(log_energy))
-            return np.asarray(np.arcsinh(below - above) + np.arcsinh(odds))
-
-        low, high = self.support(sensor, float(np.minimum(chance, 1 - chance).min()))
-        return np.exp(crossing(excess, np.log(np.maximum(low, 1e-300)), np.log(high), 1e-11))
+        if form is None or form.noncentrality[sensor].any():
+            return super().isf(sensor, chance)
+        return np.asarray(form.scale[sensor] * special.chdtri(form.dof[sensor], chance))
 
 
 class Family(EnergyLaw):
     """A law whose energy rises with `gain`, so that it can be averaged over a random one."""
 
-    def log_flow(self, sensor: Ints, energy: Floats, gain: Any) -> Floats:
-        """ln of the slope of P(T > energy) in ln gain."""
+    def log_tail_slope(self, sensor: Ints, energy: Floats, gain: Any) -> Floats:
+        """ln of ∂P(T > energy)/∂ ln gain."""
         raise NotImplementedError
 
-    def turns(self, sensor: Ints, energy: Floats) -> Floats:
-        """The gain that makes `energy` typical, amid others around it. Some may be ≤ 0."""
+    def gains_around(self, sensor: Ints, energy: Floats) -> Floats:
+        """Along a new last axis, the gain that makes `energy` typical, amid some around it.
+
+        They mark the peak of an integrand over the gain. Some may be 0 or negative.
+        """
         raise NotImplementedError
 
-    def deviations(self, sensor: Any, gain: Floats) -> Floats:
-        """A scale of gains on which one step moves the energy by its standard deviation."""
+    def gain_in_deviations(self, sensor: Any, gain: Floats) -> Floats:
+        """The gain, on a scale on which a step of 1 moves the energy by its standard deviation."""
         raise NotImplementedError
 
 
 class Signal(Family):
-    """A signal of the SNR `snr` in noise of known power: a scaled χ²."""
+    """A signal of the SNR `snr` in noise of known power. Its energy is a scaled χ²."""
 
     def __init__(self, dof: Floats, unit: Floats, snr: Floats) -> None:
-        self.dof, self.unit, self.snr, self.traits = dof, unit, snr, [unit, snr, dof]
+        super().__init__(dof, unit, [unit, snr, dof])
+        self.snr = snr
 
-    def form(self, sensor: Any, gain: Any) -> tuple[Floats, Floats]:
-        """The scale and the noncentrality."""
+    def parameters(self, sensor: Any, gain: Any) -> ChiSquare:
+        """Those of the χ² at a gain."""
         raise NotImplementedError
 
-    def chi_square(self) -> tuple[Floats, Floats]:
-        return self.form(slice(None), 1.0)
+    def chi_square(self) -> ChiSquare:
+        return self.parameters(slice(None), 1.0)
 
-    def log_density(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> Floats:
-        scale, nc = self.form(sensor, gain)
-        return np.asarray(
-            chisquare.log_density(energy / scale, self.dof[sensor], nc) - np.log(scale)
-        )
+    def logpdf(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> Floats:
+        scale, dof, noncentrality = self.parameters(sensor, gain)
+        return np.asarray(chisquare.logpdf(energy / scale, dof, noncentrality) - np.log(scale))
 
     def log_tails(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> tuple[Floats, Floats]:
-        scale, nc = self.form(sensor, gain)
-        return chisquare.log_tails(energy / scale, self.dof[sensor], nc)
+        scale, dof, noncentrality = self.parameters(sensor, gain)
+        return chisquare.log_tails(energy / scale, dof, noncentrality)
 
     def support(self, sensor: Ints, tail: float, gain: Any = 1.0) -> tuple[Floats, Floats]:
-        scale, nc = self.form(sensor, gain)
-        low, high = chisquare.support(self.dof[sensor], nc, tail)
+        scale, dof, noncentrality = self.parameters(sensor, gain)
+        low, high = chisquare.support(dof, noncentrality, tail)
         return low * scale, high * scale
 
-    def middle(self, sensor: Ints, gain: Any = 1.0) -> Floats:
+    def typical(self, sensor: Ints, gain: Any = 1.0) -> Floats:
         return np.asarray(self.unit[sensor] * self.dof[sensor] * (1 + self.snr[sensor] * gain))
 
 
 class FixedSignal(Signal):
-    """unit·χ²(ν, νξG)."""
+    """An unknown waveform of fixed power: T = unit·χ²(ν, νξG)."""
 
-    def form(self, sensor: Any, gain: Any) -> tuple[Floats, Floats]:
-        return self.unit[sensor], self.dof[sensor] * self.snr[sensor] * gain
+    def parameters(self, sensor: Any, gain: Any) -> ChiSquare:
+        dof = self.dof[sensor]
+        return ChiSquare(self.unit[sensor], dof, dof * self.snr[sensor] * gain)
 
-    def log_flow(self, sensor: Ints, energy: Floats, gain: Any) -> Floats:
+    def log_tail_slope(self, sensor: Ints, energy: Floats, gain: Any) -> Floats:
         # The slope of the tail in the noncentrality is the density with two more degrees.
-        scale, nc = self.form(sensor, gain)
+        scale, dof, noncentrality = self.parameters(sensor, gain)
         with np.errstate(divide="ignore"):
-            density = chisquare.log_density(energy / scale, self.dof[sensor] + 2, nc)
-            return np.asarray(density + np.log(nc))
+            density = chisquare.logpdf(energy / scale, dof + 2, noncentrality)
+            return np.asarray(density + np.log(noncentrality))
 
-    def turns(self, sensor: Ints, energy: Floats) -> Floats:
-        dof, snr = self.dof[sensor, None], np.maximum(self.snr[sensor, None], 1e-200)
+    def gains_around(self, sensor: Ints, energy: Floats) -> Floats:
+        # √(T/unit − ν/2) is nearly normal, with the mean √(νξG + ν/2) and the deviation 1.
+        dof, snr = self.dof[sensor, None], np.maximum(self.snr[sensor, None], _LEAST_SNR)
         root = np.sqrt(np.maximum(energy[..., None] / self.unit[sensor, None] - dof / 2, dof / 2))
         return np.asarray((np.maximum(root + _AROUND, 0) ** 2 - dof / 2) / (dof * snr))
 
-    def deviations(self, sensor: Any, gain: Floats) -> Floats:
-        return np.asarray(np.sqrt(self.form(sensor, gain)[1] + self.dof[sensor] / 2))
+    def gain_in_deviations(self, sensor: Any, gain: Floats) -> Floats:
+        _, dof, noncentrality = self.parameters(sensor, gain)
+        return np.asarray(np.sqrt(noncentrality + dof / 2))
 
 
 class GaussianSignal(Signal):
-    """unit·(1 + ξG)·χ²(ν)."""
+    """A random waveform: T = unit·(1 + ξG)·χ²(ν).
 
-    def form(self, sensor: Any, gain: Any) -> tuple[Floats, Floats]:
+    ln T has a deviation of about √(2/ν). The formulas below add a few degrees to ν, since with
+    few the density falls far more steeply on one side than that deviation says.
+    """
+
+    def parameters(self, sensor: Any, gain: Any) -> ChiSquare:
         scale = self.unit[sensor] * (1 + self.snr[sensor] * gain)
-        return scale, np.zeros(scale.shape)
+        return ChiSquare(scale, self.dof[sensor], np.zeros(scale.shape))
 
-    def log_flow(self, sensor: Ints, energy: Floats, gain: Any) -> Floats:
+    def log_tail_slope(self, sensor: Ints, energy: Floats, gain: Any) -> Floats:
         snr = self.snr[sensor] * gain
         with np.errstate(divide="ignore"):
             return np.asarray(
-                self.log_density(sensor, energy, gain) + np.log(energy * (snr / (1 + snr)))
+                self.logpdf(sensor, energy, gain) + np.log(energy * (snr / (1 + snr)))
             )
 
-    def turns(self, sensor: Ints, energy: Floats) -> Floats:
-        dof, snr = self.dof[sensor, None], np.maximum(self.snr[sensor, None], 1e-200)
+    def gains_around(self, sensor: Ints, energy: Floats) -> Floats:
+        dof, snr = self.dof[sensor, None], np.maximum(self.snr[sensor, None], _LEAST_SNR)
         scale = np.maximum(energy[..., None] / (self.unit[sensor, None] * dof), 1)
         return np.asarray((scale * np.exp(_AROUND * np.sqrt(2 / (dof + 8))) - 1) / snr)
 
-    def deviations(self, sensor: Any, gain: Floats) -> Floats:
+    def gain_in_deviations(self, sensor: Any, gain: Floats) -> Floats:
         return np.asarray(math.sqrt(self.dof[sensor] / 2 + 8) * np.log1p(self.snr[sensor] * gain))
 
 

@@ -174,6 +174,11 @@ def probability(name: str, value: object) -> float:
     return real
 
 
+def tolerance(rtol: object) -> float:
+    """The `rtol` argument. No engine resolves a smaller share of a rate than 1e-12."""
+    return number("rtol", rtol, 1e-12, 1)
+
+
 def choice(name: str, value: object, options: Iterable[str]) -> str:
     """One of a set of names. A near miss gets a suggestion."""
     known = list(options)

@@ -255,6 +255,11 @@ def real_form(net: Network) -> tuple[int, Floats]:
     return net.samples * parts, net.noise_var / parts
 
 
+def noise_alone(net: Network) -> Network:
+    """The same sensors and links, with no signal."""
+    return net.replace(snr=0, fading=None)
+
+
 def with_degrees(net: Network, degrees: float | Floats) -> Network:
     """White noise whose energies have the same means, and so many real degrees of freedom.
 

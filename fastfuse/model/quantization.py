@@ -34,8 +34,14 @@ def _followed(energy: Any, mean: Any, growth: float) -> Any:
     return mean * growth + (energy - mean) * math.sqrt(growth)
 
 
+class QuantizerModel(Parameters):
+    """What a user passes as a `quantizer`. `model` is its name in files, flags and `ENCODERS`."""
+
+    model: ClassVar[str]
+
+
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class UniformQuantizer(Parameters):
+class UniformQuantizer(QuantizerModel):
     """2ᴸ equal cells from `low` to `low + 2B`. The end cells take what lies outside.
 
     Args:
@@ -67,11 +73,11 @@ class UniformQuantizer(Parameters):
 
     def _spread(self, sensors: int) -> "Reporting":
         bits, half_range, low = _columns(self, sensors)
-        return Reporting(self.model, step_of(bits, half_range), low, np.exp2(bits) - 1, bits > 0)
+        return Reporting(step_of(bits, half_range), low, np.exp2(bits) - 1, bits > 0)
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class AdditiveNoise(Parameters):
+class AdditiveNoise(QuantizerModel):
     """The paper's model: the energy plus independent noise, uniform on ±B/2ᴸ.
 
     Args:
@@ -94,7 +100,7 @@ class AdditiveNoise(Parameters):
 
     def _spread(self, sensors: int) -> "Reporting":
         zero, step = np.zeros(sensors), step_of(*_columns(self, sensors))
-        return Reporting(self.model, step, zero, zero, np.ones(sensors, dtype=bool))
+        return Reporting(step, zero, zero, np.ones(sensors, dtype=bool))
 
 
 Lists = Floats | tuple[Floats, ...]  # one for all sensors, or one for each
@@ -125,7 +131,7 @@ def _each(name: str, lists: Lists, sensors: int) -> tuple[Floats, ...]:
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class ListedEdges(Parameters):
+class ListedEdges(QuantizerModel):
     """The data of a `ThresholdQuantizer`, whose constructors need the laws and so stand above."""
 
     edges: Lists
@@ -147,6 +153,13 @@ class ListedEdges(Parameters):
                     f"levels{where} must have {own.size + 1} entries, one more than the edges; "
                     f"got {spread.levels[sensor].size}"
                 )
+
+    @classmethod
+    def one_each(cls, edges: Floats) -> Self:
+        """One edge for each sensor. It spares a large network the constructor's checks."""
+        quantizer = cls.__new__(cls)
+        vars(quantizer).update(edges=tuple(edges[:, None]), levels=None)
+        return quantizer
 
     @property
     def bits(self) -> int | Ints:
@@ -176,10 +189,19 @@ class ListedEdges(Parameters):
         edges, zero = _each("edges", self.edges, sensors), np.zeros(sensors)
         levels = () if self.levels is None else _each("levels", self.levels, sensors)
         top = np.array([own.size for own in edges], np.float64)
-        return Reporting(self.model, zero, zero, top, top > 0, edges, levels)
+        return Reporting(zero, zero, top, top > 0, edges, levels)
 
 
 Quantizer = UniformQuantizer | AdditiveNoise | ListedEdges | None
+
+
+def check_quantizer(quantizer: object) -> None:
+    """Refuse anything but a quantizer or None."""
+    if quantizer is not None and not isinstance(quantizer, QuantizerModel):
+        raise InputError(
+            "quantizer must be a UniformQuantizer, a ThresholdQuantizer, an AdditiveNoise or "
+            f"None; got {checks.show(quantizer)}"
+        )
 
 
 def step_of(bits: Any, half_range: Any) -> Floats:
@@ -196,7 +218,6 @@ def noise_of(step: Floats) -> Floats:
 class Reporting:
     """A quantizer spelled out sensor by sensor."""
 
-    kind: str
     step: Floats  # 0 where the rules take no quantization noise
     low: Floats
     top: Floats  # the highest code
@@ -209,12 +230,8 @@ class Reporting:
         """Spread `quantizer` over a number of sensors."""
         if quantizer is None:
             zero = np.zeros(sensors)
-            return cls("none", zero, zero, zero, np.ones(sensors, dtype=bool))
-        if not isinstance(quantizer, UniformQuantizer | AdditiveNoise | ListedEdges):
-            raise InputError(
-                "quantizer must be a UniformQuantizer, a ThresholdQuantizer, an AdditiveNoise or "
-                f"None; got {checks.show(quantizer)}"
-            )
+            return cls(zero, zero, zero, np.ones(sensors, dtype=bool))
+        check_quantizer(quantizer)
         return quantizer._spread(sensors)
 
     @property

@@ -1,4 +1,4 @@
-"""The fusion rules. Every engine reads them from here."""
+"""The named fusion rules, and the paper's weights."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from fastfuse.model.network import Network, check_network, known_snr, mean_snr, 
 from fastfuse.model.quantization import Quantizer, Reporting, noise_of
 from fastfuse.model.rational import Factor, Rational
 from fastfuse.model.voting import VOTES, is_vote
-from fastfuse.numerics.arrays import Floats
+from fastfuse.numerics.arrays import Bools, Floats
 
 
 class Symbols:
@@ -33,7 +33,7 @@ class Symbols:
 
 
 @dataclass(frozen=True)
-class Rule:
+class Definition:
     """S = Σ w·(T̂ − b)² if `quadratic`, else Σ w·T̂. The `lrt` rule has no weight."""
 
     weight: Callable[[Symbols], Rational] | None
@@ -48,22 +48,22 @@ def _printed(s: Symbols) -> Rational:
 
 
 RULES = {
-    "optimal": Rule(
+    "optimal": Definition(
         lambda s: Rational(2 * s.snr / s.variance, {s.v0: -1, s.v1: -1}),
         quadratic=True,
         needs_snr=True,
     ),
-    "weighted": Rule(lambda s: Rational(1 / s.variance, {s.v0: -2}), quadratic=True),
-    "equal": Rule(lambda s: Rational(s.one, {}), quadratic=True),
-    "linear": Rule(lambda s: Rational(s.snr / s.mean, {s.v1: -1}), needs_snr=True),
-    "linear-weighted": Rule(lambda s: Rational(0.5 / s.mean, {s.v0: -1})),
-    "linear-equal": Rule(lambda s: Rational(s.one, {}), takes_codes=True),
-    "linear-printed": Rule(_printed, needs_snr=True),
-    "lrt": Rule(None, needs_snr=True, takes_codes=True),
+    "weighted": Definition(lambda s: Rational(1 / s.variance, {s.v0: -2}), quadratic=True),
+    "equal": Definition(lambda s: Rational(s.one, {}), quadratic=True),
+    "linear": Definition(lambda s: Rational(s.snr / s.mean, {s.v1: -1}), needs_snr=True),
+    "linear-weighted": Definition(lambda s: Rational(0.5 / s.mean, {s.v0: -1})),
+    "linear-equal": Definition(lambda s: Rational(s.one, {}), takes_codes=True),
+    "linear-printed": Definition(_printed, needs_snr=True),
+    "lrt": Definition(None, needs_snr=True, takes_codes=True),
 }
 
 
-def find_rule(net: Network, name: str) -> Rule:
+def find_rule(net: Network, name: str) -> Definition:
     """The rule of that name, once `net` is known to hold what it needs."""
     check_network(net)
     if is_vote(name):
@@ -76,14 +76,31 @@ def find_rule(net: Network, name: str) -> Rule:
     return rule
 
 
-def heard_reporting(net: Network, quantizer: Quantizer) -> Reporting:
-    """The quantizer of each sensor, of which at least one must be heard."""
-    reporting = Reporting.of(quantizer, net.sensors)
-    if not reporting.heard.any():
+def check_heard(heard: Bools) -> None:
+    """Refuse a quantizer that censors every sensor."""
+    if not heard.any():
         raise InputError(
             "bits is 0 for every sensor, so all are censored; give one at least 1 bit, or an edge"
         )
-    return reporting
+
+
+def weights_of(
+    net: Network, rule: str, step: Floats, heard: Bools, in_energy: bool
+) -> tuple[Floats, Floats | None]:
+    """`fusion_weights`, from the attributes of a quantizer's `Reporting`."""
+    definition = find_rule(net, rule)
+    if definition.weight is None:
+        raise InputError(f"rule {rule!r} has no weights: it sums log-likelihood ratios")
+    check_heard(heard)
+    if not (in_energy or definition.takes_codes):
+        raise InputError(
+            f"rule {rule!r} weighs energies, so the ThresholdQuantizer needs levels. Without them "
+            "'linear-equal' adds the codes, and 'lrt' weighs them best"
+        )
+    symbols = Symbols(net)
+    r = symbols.noise_ratio(step)
+    weights = np.where(heard, definition.weight(symbols)(r), 0.0)
+    return weights, (symbols.mean / 2 * (1 - r) if definition.quadratic else None)
 
 
 def fusion_weights(
@@ -96,16 +113,6 @@ def fusion_weights(
     >>> fusion_weights(Network(noise_var=[1, 2]), "equal")
     (array([1., 1.]), array([ 5., 10.]))
     """
-    definition = find_rule(net, rule)
-    if definition.weight is None:
-        raise InputError(f"rule {rule!r} has no weights: it sums log-likelihood ratios")
-    reporting = heard_reporting(net, quantizer)
-    if not (reporting.in_energy or definition.takes_codes):
-        raise InputError(
-            f"rule {rule!r} weighs energies, so the ThresholdQuantizer needs levels. Without them "
-            "'linear-equal' adds the codes, and 'lrt' weighs them best"
-        )
-    symbols = Symbols(net)
-    r = symbols.noise_ratio(reporting.step)
-    weights = np.where(reporting.heard, definition.weight(symbols)(r), 0.0)
-    return weights, (symbols.mean / 2 * (1 - r) if definition.quadratic else None)
+    check_network(net)
+    reporting = Reporting.of(quantizer, net.sensors)
+    return weights_of(net, rule, reporting.step, reporting.heard, reporting.in_energy)

@@ -36,7 +36,7 @@ def _call(function: str, *arguments: Any) -> Floats:
     return results.reshape(len(results), *shape)
 
 
-def log_density(x: ArrayLike, dof: ArrayLike, nc: ArrayLike) -> Floats:
+def logpdf(x: ArrayLike, dof: ArrayLike, nc: ArrayLike) -> Floats:
     """ln f(x), for x ≥ 0."""
     return np.asarray(_call("density", dof, nc, x)[0])
 

@@ -1,4 +1,7 @@
-"""Lists of unequal length, laid end to end in flat arrays."""
+"""Lists of unequal length, laid end to end in flat arrays.
+
+Beside such an array there is often one called `owner`, with the index of each entry's list.
+"""
 
 from typing import Any
 
@@ -17,7 +20,7 @@ def starts(sizes: ArrayLike) -> Ints:
 
 
 def ranges(first: Floats, last: Floats) -> tuple[Ints, Floats]:
-    """The whole numbers from each `first` to its `last`, beside the index of their range."""
+    """The owners and the entries of lists that count from each `first` up to its `last`."""
     sizes = (last - first + 1).astype(np.int64)
     owner = np.arange(sizes.size).repeat(sizes)
     return owner, first[owner] + (np.arange(owner.size) - (sizes.cumsum() - sizes)[owner])
@@ -30,12 +33,20 @@ def least_of(owner: Ints, values: Floats, lists: int) -> Floats:
     return least
 
 
+def greatest_of(owner: Ints, values: Floats, lists: int) -> Floats:
+    """The greatest of each list, or −∞ if it is empty."""
+    return -least_of(owner, -values, lists)
+
+
 def kinds_of(columns: list[Any]) -> tuple[Ints, Ints]:
-    """The first of each set of rows that agree in all columns, sorted, and each row's set."""
+    """Sort rows into kinds, each of the rows that agree in all columns.
+
+    Returns the first row of each kind, in the order of the columns' values, and each row's kind.
+    """
     table = np.array(columns, np.float64)
     order = np.lexsort(table[::-1])
-    table, fresh = table[:, order], np.ones(order.size, bool)
-    fresh[1:] = (table[:, 1:] != table[:, :-1]).any(axis=0)
+    table, begins_a_kind = table[:, order], np.ones(order.size, bool)
+    begins_a_kind[1:] = (table[:, 1:] != table[:, :-1]).any(axis=0)
     kind = np.empty(order.size, np.int64)
-    kind[order] = fresh.cumsum() - 1
-    return order[fresh], kind
+    kind[order] = begins_a_kind.cumsum() - 1
+    return order[begins_a_kind], kind

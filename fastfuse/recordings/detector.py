@@ -6,18 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfuse.analysis.exact import Exact
+from fastfuse.analysis.exact import ExactRoc
 from fastfuse.analysis.vote import Vote
-from fastfuse.analysis.voting import VoteCounts
 from fastfuse.kernels import api as kernels
 from fastfuse.kernels.tiles import blocks
-from fastfuse.laws.statistic import Statistic
+from fastfuse.laws.compile import compile_named
+from fastfuse.laws.system import System
 from fastfuse.laws.threshold_quantizer import ThresholdQuantizer
-from fastfuse.laws.voting import Voting
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
+from fastfuse.model.criteria import criterion_of, warn_if_never_fires
 from fastfuse.model.network import MAX_SAMPLES, Network, check_network, real_form, with_degrees
-from fastfuse.model.performance import Request
 from fastfuse.model.quantization import AdditiveNoise, UniformQuantizer
 from fastfuse.model.record import Record
 from fastfuse.model.rules import find_rule
@@ -61,7 +60,7 @@ class Detector(Record):
     degrees: float | Floats
 
     if TYPE_CHECKING:  # not a field
-        _law: Statistic | Voting
+        _system: System
 
     def __init__(
         self,
@@ -76,64 +75,51 @@ class Detector(Record):
         check_network(net)
         if isinstance(quantizer, AdditiveNoise):
             raise InputError("AdditiveNoise is a model and quantizes no data; use UniformQuantizer")
-        request = Request.of(DEFAULT_PFA if pfa is None and threshold is None else pfa, threshold)
-        if request.shape:
-            raise InputError(f"a Detector has one pfa or threshold; got {request.values.size}")
-        if not is_vote(rule):
-            find_rule(net, str(rule))
+        criterion = criterion_of(
+            DEFAULT_PFA if pfa is None and threshold is None else pfa, threshold
+        )
+        if criterion.shape:
+            raise InputError(f"a Detector has one pfa or threshold; got {criterion.values.size}")
+        if net.snr is None and not is_vote(rule):
+            find_rule(net, str(rule))  # refuses a rule that needs the SNR, for which 0 stands in
         if degrees is None:
             degrees = real_form(net)[0]
         else:
             degrees = checks.bounded("degrees", degrees, MIN_DEGREES, 2 * MAX_SAMPLES)
             checks.per_sensor("degrees", degrees, net.sensors)
         self._set(network=net, rule=rule, quantizer=quantizer, degrees=degrees)
-        self._set(_law=self._stages())
-        solver = VoteCounts(self._law) if isinstance(self._law, Voting) else Exact(self._law)
-        solver.warn_if_saturated()
-        test, rates = solver.test(request)
-        if request.by_pfa and rates[2, 0] < 1e-200 < request.values[0]:
-            checks.warn(
-                f"no value of the statistic is as rare as pfa={request.values[0]:g}, so the "
-                "detector never fires. Raise pfa, or give the quantizer more bits or range"
-            )
-        self._set(threshold=test[0, 0], pfa=rates[1, 0])
+        self._set(_system=self._compiled())
+        self._system.warn_if_saturated()
+        roc = ExactRoc(self._system)
+        tests = criterion.choose(roc)
+        pfa_bounds = criterion.rounded_pfa(roc, roc.false_alarms(tests))
+        warn_if_never_fires(criterion, pfa_bounds)
+        self._set(threshold=tests.threshold[0], pfa=pfa_bounds.estimate[0])
 
-    def _stages(self) -> Statistic | Voting:
+    def _compiled(self) -> System:
         model = self.network.replace(snr=0) if self.network.snr is None else self.network
         if np.any(self.degrees != real_form(model)[0]):
             model = with_degrees(model, self.degrees)
-        if is_vote(self.rule):
-            return Voting(model, self.rule, self.quantizer)
-        return Statistic(model, str(self.rule), self.quantizer)
+        return compile_named(model, self.rule, self.quantizer)
 
     def __getstate__(self) -> dict[str, Any]:
         return self._items()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        self._set(_law=self._stages())
+        self._set(_system=self._compiled())
 
     def fuse(
         self, energies: ArrayLike, *, out: Floats | None = None, threads: int | None = None
     ) -> Any:
         """The statistic of energies of shape (..., M). A censored sensor's are not looked at."""
-        law, reports = self._law, kernels.numbers("energies", energies, "biuf")
-        if reports.shape[-1:] != (self.network.sensors,):
+        observations = kernels.numbers("energies", energies, "biuf")
+        if observations.shape[-1:] != (self.network.sensors,):
             raise InputError(
-                f"energies must have shape (..., {self.network.sensors}); got {reports.shape}"
+                f"energies must have shape (..., {self.network.sensors}); got {observations.shape}"
             )
-        reports = reports.astype(np.float64, copy=False)
-        if isinstance(law, Voting):
-            ranked = np.sort(reports / law.unit, axis=-1)  # NaN comes last
-            decisive = np.where(np.isnan(ranked[..., -1]), np.nan, ranked[..., -law.k])
-            return kernels.fuse(decisive[..., None], 1, out=out, threads=threads)
-        heard = law.active if law.active.size < self.network.sensors else slice(None)
-        terms, weights, centers = law.term.fusable(law.active, reports[..., heard], threads)
-        ready = out is not None and (out.shape, out.dtype) == (terms.shape[:-1], terms.dtype)
-        if ready and weights.size == 1 and centers is None:  # twice as fast as a sum of one term
-            with np.errstate(over="ignore"):
-                return np.multiply(terms[..., 0], weights[0], out=out)
-        return kernels.fuse(terms, weights, centers, out=out, threads=threads)
+        observations = observations.astype(np.float64, copy=False)
+        return self._system.rule.of_data(self._system, observations, out, threads)
 
     def statistic(self, x: ArrayLike, *, threads: int | None = None) -> Any:
         """S for each trial, in blocks, so `x` may be memory-mapped. NaN samples give NaN."""
@@ -166,5 +152,4 @@ class Detector(Record):
 
 def firing_level(detector: Detector) -> float:
     """The threshold, raised so that S does not pass it by rounding alone."""
-    law, threshold = detector._law, detector.threshold
-    return threshold if isinstance(law, Voting) else float(law.untied(np.array(threshold)))
+    return float(detector._system.untied(np.array(detector.threshold)))

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from fastfuse.model.checks import InputError, warn
 from fastfuse.numerics.arrays import Ints
 from fastfuse.runs.matching import ROUNDING, THRESHOLD_ROUNDING, close
-from fastfuse.simulation.estimate import Tally
-from fastfuse.simulation.grid import AnyGrid, FineGrid, ThresholdGrid, VoteGrid, WeightedGrid
+from fastfuse.simulation.grid import AnyGrid, FineGrid, Tally, ThresholdGrid, VoteGrid, WeightedGrid
 
 # How far the edges of a histogram may move, as a share of its scale. That has some thousands of
 # bins, so an edge moves by a few hundredths of one at most.

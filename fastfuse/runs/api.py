@@ -6,23 +6,26 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from fastfuse.io.progress import Progress
+from fastfuse.laws.compile import AnyRule, rule_name
 from fastfuse.model import checks
+from fastfuse.model.criteria import Criterion, criterion_of
 from fastfuse.model.description import describe
 from fastfuse.model.network import Network, check_assumed
-from fastfuse.model.performance import Performance, Request
+from fastfuse.model.performance import Performance
 from fastfuse.model.quantization import Quantizer, Reporting
 from fastfuse.model.seeds import Rng
 from fastfuse.model.voting import leaves_quantizer
 from fastfuse.runs.digests import digests_of
-from fastfuse.runs.job import METHODS, AnyRule, Job, rule_name
+from fastfuse.runs.job import Job
 from fastfuse.runs.study import DEFAULT_TRIALS, FilePath, Settings, Study
+from fastfuse.simulation.planning import METHODS
 
 
 def compare(
     net: Network,
     rules: Sequence[AnyRule],
     quantizer: Quantizer,
-    request: Request,
+    criterion: Criterion,
     method: str,
     settings: Settings,
     assumed: Network | None = None,
@@ -33,7 +36,7 @@ def compare(
     checks.choice("method", method, METHODS)
     own = [None if leaves_quantizer(rule, rules) else quantizer for rule in rules]
     jobs = [
-        Job(net, rule, used, request, method, {"rule": rule_name(rule)}, assumed)
+        Job(net, rule, used, criterion, method, {"rule": rule_name(rule)}, assumed)
         for rule, used in zip(rules, own, strict=True)
     ]
     scenario = describe(net, quantizer, assumed)
@@ -85,6 +88,6 @@ def simulate(
         randomize: Meet `pfa` exactly with a discrete S, by deciding at random on a tie.
     """
     settings = Settings(trials, rng, rtol, threads, executor, checkpoint, progress)
-    request = Request.of(pfa, threshold, randomize)
-    study = compare(net, [rule], quantizer, request, method, settings, assumed)
+    criterion = criterion_of(pfa, threshold, randomize)
+    study = compare(net, [rule], quantizer, criterion, method, settings, assumed)
     return study.run()[0].performance

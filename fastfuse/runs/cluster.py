@@ -10,8 +10,8 @@ from typing import Any
 
 from fastfuse.model.checks import InputError
 from fastfuse.runs import remote
-from fastfuse.runs.job import AnyPlan
 from fastfuse.runs.workers import Call, Task, Workers
+from fastfuse.simulation.plan import Plan
 
 _LOOK_SECONDS = 2.0
 _GATHER = 64  # results in one round trip
@@ -80,7 +80,7 @@ class Dask(Workers):
             self._looked = 0
             self._look()
 
-    def counter(self, plan: AnyPlan, seed: int, once: bool) -> Call:
+    def counter(self, plan: Plan, seed: int, once: bool) -> Call:
         # Sent once. Unlike scattered data, a task's result comes back if its worker dies.
         held = plan if once else self.executor.submit(remote.same, plan, pure=False)
         return remote.count, (held, remote.RELEASE, seed, remote.leave_if_cancelled)

@@ -8,18 +8,19 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastfuse.analysis.api import engine
-from fastfuse.analysis.exact import DEFAULT_RTOL, answer, monotone
+from fastfuse.analysis.exact import DEFAULT_RTOL, ExactRoc, tidied
 from fastfuse.analysis.review import review
 from fastfuse.analysis.vote import Vote
 from fastfuse.io.progress import Progress, reporter
 from fastfuse.io.results import Row
+from fastfuse.laws.compile import compile_named
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
+from fastfuse.model.criteria import criterion_of
 from fastfuse.model.fading import PathLoss, RowGain
 from fastfuse.model.network import Network, check_network, factors_of
-from fastfuse.model.performance import Request
 from fastfuse.model.quantization import Quantizer
+from fastfuse.model.roc import Rates
 from fastfuse.runs.rows import detector_rows
 from fastfuse.runs.sweeps import MAX_POINTS, Sweep
 
@@ -76,31 +77,32 @@ def coverage(
     array([0.66, 0.13])
     """
     check_network(net)
-    request, rtol = Request.of(pfa, None, randomize), checks.number("rtol", rtol, 1e-12, 1)
+    criterion, rtol = criterion_of(pfa, None, randomize), checks.tolerance(rtol)
     if not (factors := [factor for factor in factors_of(net) if isinstance(factor, RowGain)]):
         raise InputError(
             "coverage needs a PathLoss or an Ensemble in the network's fading; "
             f"got {checks.show(net.fading)}"
         )
     points = _points(factors)
-    if len(points) * request.values.size > MAX_POINTS:
+    if len(points) * criterion.values.size > MAX_POINTS:
         raise InputError(f"a map may have at most {MAX_POINTS:,} points, counting each pfa")
-    solver = engine(net, rule, quantizer, rtol, threads, assumed)
-    solver.warn_if_saturated()
-    rates = []
+    system = compile_named(net, rule, quantizer, assumed)
+    roc = ExactRoc(system, rtol, threads)
+    system.warn_if_saturated()
+    by_row = []
     with reporter(progress, len(points), "coverage") as advance:
-        test, pfa = solver.test(request)
+        tests = criterion.choose(roc)
+        pfa_bounds = roc.false_alarms(tests)
         for row in range(len(points)):
-            rates.append(
-                monotone(test, pfa, solver.detections(test, solver.gains.at_row(row), _FLOOR))
-            )
+            detections = roc.detections(tests, system.observation.at_row(row), _FLOOR)
+            by_row.append(tidied(tests, pfa_bounds, detections))
             advance(1)
-    values = np.tile(request.values, len(points))
-    every = replace(request, values=values, shape=values.shape)
-    result = answer(every, np.tile(test, len(points)), np.dstack(rates))
-    review(every, result, rtol, assumed is None, _FLOOR)
+    values = np.tile(criterion.values, len(points))
+    every = replace(criterion, values=values, shape=values.shape)
+    result = every.result(roc, Rates.joined(by_row))
+    review(every, result, str(rule), rtol, assumed is None, _FLOOR)
     own = detector_rows({"rule": str(rule)}, every, result, net, assumed)
-    rows = [points[index // request.values.size] | row for index, row in enumerate(own)]
+    rows = [points[index // criterion.values.size] | row for index, row in enumerate(own)]
     places: list[list[float]]
     places = next((f.positions.tolist() for f in factors if isinstance(f, PathLoss)), [])
     cells = tuple(tuple(row.values()) for row in rows)

@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from fastfuse.model.checks import InputError, warn
-from fastfuse.model.performance import Request
+from fastfuse.model.criteria import criterion_of
 from fastfuse.runs import stored
 from fastfuse.runs.adding import added
 from fastfuse.runs.job import place_of
 from fastfuse.runs.matching import Matcher
 from fastfuse.runs.stored import Entry, Header, State
 from fastfuse.runs.study import Outcome, kept, own_jobs, share
-from fastfuse.simulation.estimate import Tally, estimate
+from fastfuse.simulation.grid import Tally
+from fastfuse.simulation.rates import roc_of
 
 _LISTED = 8
 
@@ -92,12 +93,12 @@ def merge(paths: Sequence[Path]) -> tuple[Header, list[Outcome]]:
     outcomes = []
     for job, total in sorted(totals.items()):
         point, asked_for = jobs[job]["point"], jobs[job]["request"]
-        request = Request.of(
+        criterion = criterion_of(
             asked_for.get("pfa"), asked_for.get("threshold"), asked_for.get("randomize", False)
         )
         if isinstance(found := stored.decode(total, paths[0]), Tally):
-            result = estimate(found, request, first.method, first.seed or 0)
-            outcomes.append(Outcome(point, request, result, kept(first, found)))
+            result = criterion.answer(roc_of(found, first.method, first.seed or 0))
+            outcomes.append(Outcome(point, criterion, result, kept(first, found)))
         elif found:
-            outcomes.append(Outcome(point, request, found))
+            outcomes.append(Outcome(point, criterion, found))
     return replace(first, shard=[0, 1]), outcomes

@@ -12,7 +12,8 @@ from fastfuse import __version__
 from fastfuse._ext.sampler import Stop
 from fastfuse.model.checks import InputError
 from fastfuse.model.performance import Performance
-from fastfuse.runs.job import AnyPlan, Job
+from fastfuse.runs.job import Job
+from fastfuse.simulation.plan import Plan
 from fastfuse.simulation.streams import STREAM_VERSION
 
 RELEASE = f"fastfuse {__version__} with stream version {STREAM_VERSION}"
@@ -21,7 +22,7 @@ _SLICE = 1 << 29  # draws: about half a second
 
 
 def count(
-    plan: AnyPlan, release: str, seed: int, check: Callable[[], None] | None, start: int, end: int
+    plan: Plan, release: str, seed: int, check: Callable[[], None] | None, start: int, end: int
 ) -> NDArray[Any]:
     """The counts of a range of trials, in the narrowest type. `check` may raise to abandon them."""
     if release != RELEASE:

@@ -3,21 +3,25 @@
 import numpy as np
 
 from fastfuse.io.results import Row, result_rows
-from fastfuse.laws.voting import Voting
-from fastfuse.model.network import Network
-from fastfuse.model.performance import Performance, Request
+from fastfuse.laws.compile import compile_system
+from fastfuse.model.criteria import Criterion
+from fastfuse.model.network import Network, noise_alone
+from fastfuse.model.performance import Performance
 from fastfuse.model.voting import is_vote
 
 
 def detector_rows(
-    point: Row, request: Request, result: Performance, net: Network, assumed: Network | None
+    point: Row, criterion: Criterion, result: Performance, net: Network, assumed: Network | None
 ) -> list[Row]:
     """`result_rows`, and the local Pfa if the point's rule is a vote."""
-    rows = result_rows(point, request, result)
+    rows = result_rows(point, criterion, result)
     if is_vote(point["rule"]):
-        levels, index = np.unique(np.ravel(result.threshold), return_inverse=True)
-        local = Voting(net, point["rule"], None, assumed).local_pfa(levels)[index]
-        return [row | {"local_pfa": rate} for row, rate in zip(rows, local.tolist(), strict=True)]
+        # A stored result may name a fading that cannot be made again, and H0 needs none.
+        system = compile_system(
+            noise_alone(net), point["rule"], None, assumed and noise_alone(assumed)
+        )
+        for name, column in system.rule.columns(system, np.ravel(result.threshold)).items():
+            rows = [row | {name: cell} for row, cell in zip(rows, column.tolist(), strict=True)]
     return rows
 
 

@@ -9,10 +9,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 from fastfuse._ext.sampler import MAX_BLOCK
-from fastfuse.runs.job import AnyPlan
 from fastfuse.runs.workers import Task, Workers
-from fastfuse.simulation.estimate import Tally
-from fastfuse.simulation.grid import AnyGrid
+from fastfuse.simulation.grid import AnyGrid, Tally
+from fastfuse.simulation.plan import Plan
 
 
 def next_look(done: int) -> int:
@@ -52,7 +51,7 @@ class Run:
                 total += self.tally.counts
             self._advance(Tally(grid, total, self.trials.start, end))
 
-    def _end(self, plan: AnyPlan, workers: Workers, start: int, others: tuple[int, int]) -> int:
+    def _end(self, plan: Plan, workers: Workers, start: int, others: tuple[int, int]) -> int:
         before, after = others
         left = self.trials.stop - start + after * len(self.trials)
         whole = (before + 1 + after) * len(self.trials)
@@ -64,7 +63,7 @@ class Run:
         return min(end, next_look(start)) if self.enough else end
 
     def tasks(
-        self, plan: AnyPlan, seed: int, workers: Workers, others: tuple[int, int]
+        self, plan: Plan, seed: int, workers: Workers, others: tuple[int, int]
     ) -> Iterator[Task]:
         """Ranges of whole blocks. `others` are the numbers of jobs before and after this one."""
         start = self.trials.start

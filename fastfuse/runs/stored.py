@@ -22,8 +22,7 @@ from fastfuse.model.checks import InputError
 from fastfuse.model.description import plain
 from fastfuse.model.performance import Performance
 from fastfuse.runs.matching import Matcher
-from fastfuse.simulation.estimate import Tally
-from fastfuse.simulation.grid import FineGrid, ThresholdGrid, VoteGrid, WeightedGrid
+from fastfuse.simulation.grid import FineGrid, Tally, ThresholdGrid, VoteGrid, WeightedGrid
 
 FORMAT, VERSION = COUNTS_FORMAT, 1
 MAX_BYTES = 2**31

@@ -6,36 +6,32 @@ from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastfuse.analysis.exact import DEFAULT_RTOL
-from fastfuse.analysis.review import review, warn_if_far
+from fastfuse.analysis.review import review
 from fastfuse.io.files import check_target, holds_counts
 from fastfuse.io.progress import Progress, reporter
-from fastfuse.laws.energy import Gains
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
+from fastfuse.model.criteria import Criterion, Expected
 from fastfuse.model.description import plain
 from fastfuse.model.network import warn_of_the_papers_model
-from fastfuse.model.performance import Performance, Request
+from fastfuse.model.performance import Performance
 from fastfuse.model.seeds import Rng, seed_of
 from fastfuse.runs import remote, stored
 from fastfuse.runs.checkpoint import Checkpoint
 from fastfuse.runs.cluster import ClusterError
 from fastfuse.runs.executors import open_workers
 from fastfuse.runs.grid import GridJobs, located
-from fastfuse.runs.job import METHODS, Job, place_of
+from fastfuse.runs.job import Job, place_of
 from fastfuse.runs.run import Run
 from fastfuse.runs.stored import Entry, Header
 from fastfuse.runs.workers import Task, Workers
-from fastfuse.simulation.estimate import (
-    Tally,
-    estimate,
-    looseness,
-    warn_if_few_trials,
-    warn_if_unresolved,
-    warn_if_untilted,
-)
+from fastfuse.simulation.grid import Tally
+from fastfuse.simulation.planning import METHODS
+from fastfuse.simulation.rates import roc_of
+from fastfuse.simulation.review import looseness, warn_if_imprecise, warn_if_untilted
 from fastfuse.simulation.streams import STREAM_VERSION
 
 DEFAULT_TRIALS = 1_000_000
@@ -65,9 +61,17 @@ class Outcome:
     """A job's result. A sweep's outcomes drop their tallies, which are large."""
 
     point: dict[str, Any]
-    request: Request
+    criterion: Criterion
     performance: Performance
     tally: Tally | None = None
+
+
+class _Checked(NamedTuple):
+    """What the review of a job's result needs to know of its system, which is not kept."""
+
+    expected: Expected
+    as_designed: bool
+    independent: bool
 
 
 def share(header: Header, shard: int) -> range:
@@ -111,9 +115,7 @@ class Study:
         self, command: str, scenario: dict[str, Any], jobs: list[Job] | GridJobs, settings: Settings
     ) -> None:
         self.jobs, self.settings, self.method = jobs, settings, jobs[0].method
-        self.rtol = (
-            None if settings.rtol is None else checks.number("rtol", settings.rtol, 1e-12, 1)
-        )
+        self.rtol = None if settings.rtol is None else checks.tolerance(settings.rtol)
         self.simulated = self.method in METHODS
         header = Header(command, plain(scenario), self.method, None, None, None, [*settings.shard])
         if self.simulated:
@@ -126,14 +128,14 @@ class Study:
         self._saturated = False
         if self.method == "gaussian":
             warn_of_the_papers_model(jobs[0].net, "the Gaussian analysis")
-        self._smooth: list[bool] = []
+        self._checked: list[_Checked] = []
         entries = []
         # A function is told only of the run itself, whose total is another.
         bar = settings.progress is True and command == "sweep"
         with reporter(bar, len(jobs), "check") as advance:
             for job in map(jobs.__getitem__, range(len(jobs))):
                 with located(job.point) if command == "sweep" else nullcontext():
-                    self._smooth.append(self._check(job, header.trials))
+                    self._checked.append(self._check(job, header.trials))
                 if settings.checkpoint is not None:
                     entries.append(self._entry(job))
                 advance(1)
@@ -148,29 +150,31 @@ class Study:
             Checkpoint(path, self.header, blank).resume(*stored.read(path))
 
     def _entry(self, job: Job) -> Entry:
-        request = plain(job.request.arguments)
-        if job.request.randomize:
-            request["randomize"] = True
-        entry = {"key": job.key(self.rtol), "point": job.point, "request": request}
+        criterion = plain(job.criterion.arguments)
+        if job.criterion.randomize:
+            criterion["randomize"] = True
+        entry = {"key": job.key(self.rtol), "point": job.point, "request": criterion}
         if callable(job.rule):
             from fastfuse.simulation.rule_key import rule_key
 
             entry["code"] = vars(rule_key(job.rule))
         return entry
 
-    def _check(self, job: Job, trials: int | None) -> bool:
-        """Whether the job's histogram should be able to hit any Pfa."""
-        statistic = job.statistic()
+    def _check(self, job: Job, trials: int | None) -> _Checked:
+        """Compile a job, and warn of what is known to be amiss before any work is done."""
+        system = job.system
         if self.method != "gaussian" and not self._saturated:
             place = f", first at {place_of(job.point)}" if len(job.point) > 1 else ""
-            self._saturated = statistic.warn_if_saturated(place)
+            self._saturated = system.warn_if_saturated(place)
         if trials is not None:
             job.check_reach()
-        if trials is None or not job.answers_every_pfa:
-            return False
-        warn_if_few_trials(job.request, trials)
-        smooth = not (statistic.discrete or callable(job.rule))
-        return smooth and job.assumed is None and self.settings.shard[1] == 1
+        continuous = False
+        if trials is not None and job.answers_every_pfa:
+            job.criterion.warn_before(trials)
+            whole_run = job.assumed is None and self.settings.shard[1] == 1
+            continuous = whole_run and not (system.discrete or callable(job.rule))
+        expected = Expected(job.point["rule"], continuous=continuous)
+        return _Checked(expected, job.assumed is None, system.observation.independent)
 
     def _analyses(
         self, own: range, workers: Workers, advance: Callable[[int], None]
@@ -180,8 +184,7 @@ class Study:
 
         def keep(index: int, job: Job, result: Performance) -> None:
             self._checkpoint.put(index, result)
-            self._outcomes[index] = Outcome(job.point, job.request, result)
-            review(job.request, result, rtol, job.assumed is None)
+            self._outcomes[index] = Outcome(job.point, job.criterion, result)
             advance(1)
 
         def take(jobs: dict[int, Job], answer: tuple[list[Performance], float]) -> None:
@@ -208,8 +211,12 @@ class Study:
     ) -> Iterator[Task]:
         job, seed, rtol = self.jobs[index], self.header.seed or 0, self.rtol
         trials = share(self.header, self.header.shard[0])
-        answer = partial(estimate, request=job.request, method=self.method, seed=seed)
-        point, request, reported = job.point, job.request, trials.start
+        point, criterion, reported = job.point, job.criterion, trials.start
+
+        def answer(tally: Tally, final: bool = True) -> Performance:
+            return criterion.answer(roc_of(tally, self.method, seed), final)
+
+        whole = self.header.shard[1] == 1  # a shard's own result is not the one that counts
 
         def report(tally: Tally, last: bool) -> None:
             nonlocal reported
@@ -219,11 +226,11 @@ class Study:
             reported = done
             if last:
                 self._outcomes[index] = Outcome(
-                    point, request, answer(tally), kept(self.header, tally)
+                    point, criterion, answer(tally, whole), kept(self.header, tally)
                 )
 
         found = self._checkpoint.get(index)
-        enough = (lambda tally: looseness(answer(tally)) <= rtol) if rtol else None
+        enough = (lambda tally: looseness(answer(tally, final=False)) <= rtol) if rtol else None
         run = Run(trials, found if isinstance(found, Tally) else None, enough, report)
         if not run.finished:
             yield from run.tasks(job.plan(), seed, workers, (index, len(self.jobs) - index - 1))
@@ -255,14 +262,13 @@ class Study:
         return [self._outcomes[index] for index in own]
 
     def _review(self, index: int) -> None:
-        outcome = self._outcomes[index]
-        warn_if_far(outcome.request, outcome.performance, outcome.point["rule"])
-        if self.method == "importance" and not Gains.of(self.jobs[index].net).independent:
-            warn_if_untilted(outcome.performance)
-        if self._smooth[index]:
-            warn_if_unresolved(outcome.request, outcome.performance)
-        if self.simulated and self.rtol and (reached := looseness(outcome.performance)) > self.rtol:
-            checks.warn(
-                f"rtol={self.rtol:g} was not reached within trials={self.header.trials:,}: an "
-                f"interval is still ±{reached:.2g} of its rate. Raise trials, or change the method"
-            )
+        criterion, result = self._outcomes[index].criterion, self._outcomes[index].performance
+        expected, as_designed, independent = self._checked[index]
+        if not self.simulated:
+            review(criterion, result, expected.rule, self.rtol or DEFAULT_RTOL, as_designed)
+            return
+        criterion.warn_after(result, expected)
+        if self.method == "importance" and not independent:
+            warn_if_untilted(result)
+        if self.rtol:
+            warn_if_imprecise(result, self.rtol, self.header.trials or 0)

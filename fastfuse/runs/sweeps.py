@@ -16,23 +16,25 @@ from fastfuse.analysis.vote import Vote
 from fastfuse.io.progress import Progress
 from fastfuse.io.results import Row, result_rows
 from fastfuse.io.table import Table
+from fastfuse.laws.compile import AnyRule, rule_name
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
+from fastfuse.model.criteria import Criterion, criterion_of
 from fastfuse.model.description import PARAMETERS, describe, tables_of
 from fastfuse.model.fading import Gain
 from fastfuse.model.network import Network, check_assumed
 from fastfuse.model.noise import Noise
-from fastfuse.model.performance import Request
 from fastfuse.model.quantization import Quantizer, Reporting
 from fastfuse.model.seeds import Rng
 from fastfuse.model.voting import is_vote, leaves_quantizer
 from fastfuse.runs.digests import digests_of
 from fastfuse.runs.grid import GridJobs
-from fastfuse.runs.job import METHODS as SIMULATIONS
-from fastfuse.runs.job import UNWEIGHTED, AnyRule, Job, rule_name
+from fastfuse.runs.job import Job
 from fastfuse.runs.points import AXES, MODELS, Points, numbers_of
 from fastfuse.runs.rows import alike, detector_rows
 from fastfuse.runs.study import DEFAULT_TRIALS, FilePath, Outcome, Settings, Study
+from fastfuse.simulation.planning import METHODS as SIMULATIONS
+from fastfuse.simulation.planning import UNWEIGHTED
 
 METHODS = [*SIMULATIONS, *ANALYSES]
 MAX_POINTS = 100_000
@@ -95,7 +97,7 @@ def table_of(outcomes: Sequence[Outcome], points: Points) -> Sweep:
         point: Row = {}
         for axis, value in outcome.point.items():
             point |= {axis: value} | parameters.get(axis, {}).get(value, {})
-        found = point, outcome.request, outcome.performance
+        found = point, outcome.criterion, outcome.performance
         if is_vote(point["rule"]):  # whose local Pfa no fading changes
             networks = points.networks({k: v for k, v in point.items() if k != "fading"})
             rows += detector_rows(*found, *networks)
@@ -122,7 +124,7 @@ def _rules(rule: AnyRule | Sequence[AnyRule], voting: bool) -> dict[str, AnyRule
 def plan_sweep(
     points: Points,
     rule: AnyRule | Sequence[AnyRule],
-    request: Request,
+    criterion: Criterion,
     axes: dict[str, Any],
     method: str,
     settings: Settings,
@@ -136,17 +138,17 @@ def plan_sweep(
         raise InputError("give bits or power, not both: power sets each sensor's bits")
     rules = _rules(rule, "k" in grid)
     grid["rule"] = list(rules)
-    if math.prod(map(len, grid.values())) * request.values.size > MAX_POINTS:
+    if math.prod(map(len, grid.values())) * criterion.values.size > MAX_POINTS:
         raise InputError(f"a sweep may have at most {MAX_POINTS:,} points; split the grid")
     # Rates share a histogram, unless one of them could change another's result.
     if method not in UNWEIGHTED or settings.rtol is not None:
-        grid["requested_pfa"] = numbers_of("pfa", request.values)
+        grid["requested_pfa"] = numbers_of("pfa", criterion.values)
 
     def job(point: Row) -> Job:
-        asked, own = request, Vote(point["k"]) if "k" in point else rules[point["rule"]]
+        asked, own = criterion, Vote(point["k"]) if "k" in point else rules[point["rule"]]
         point["rule"] = rule_name(own)
         if "requested_pfa" in point:
-            asked = Request.of(point["requested_pfa"], None, request.randomize)
+            asked = criterion_of(point["requested_pfa"], None, criterion.randomize)
         net, assumed = points.networks(point)
         aside = "k" not in point and leaves_quantizer(own, rules.values())
         quantizer = None if aside else points.quantizer_at(point, assumed or net)
@@ -216,5 +218,5 @@ def sweep(
     axes = dict(zip(AXES, (*values, bits, power, half_range, k), strict=True))
     settings = Settings(trials, rng, rtol, threads, executor, checkpoint, progress)
     points = Points(net, quantizer, assumed, follow_range=follow_range)
-    study = plan_sweep(points, rule, Request.of(pfa, None, randomize), axes, method, settings)
+    study = plan_sweep(points, rule, criterion_of(pfa, None, randomize), axes, method, settings)
     return table_of(study.run(), points)

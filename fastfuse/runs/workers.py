@@ -11,7 +11,7 @@ from fastfuse._ext.sampler import Stop
 from fastfuse.kernels.machine import thread_count
 from fastfuse.numerics.threads import stop_with
 from fastfuse.runs import remote
-from fastfuse.runs.job import AnyPlan
+from fastfuse.simulation.plan import Plan
 
 Call = tuple[Callable[..., Any], tuple[Any, ...]]
 
@@ -59,7 +59,7 @@ class Workers:
         most = max(self.task_draws[1], 2 * cost * self.slots)
         return min(max(left / (2 * self.slots - 1), least), most)
 
-    def counter(self, plan: AnyPlan, seed: int, once: bool) -> Call:
+    def counter(self, plan: Plan, seed: int, once: bool) -> Call:
         """A function and its first arguments, which count the trials from `start` to `end`.
 
         `once` tells that it will make a single task.
@@ -110,7 +110,7 @@ class Threads(Workers):
         super().__init__(executor, slots)
         self._stop = Stop()
 
-    def counter(self, plan: AnyPlan, seed: int, once: bool) -> Call:
+    def counter(self, plan: Plan, seed: int, once: bool) -> Call:
         return lambda start, end: plan.count(seed, start, end, self._stop), ()
 
     def _call(self, task: Task) -> Any:

@@ -1,55 +1,56 @@
-"""A network's fading, as the kernels draw it."""
+"""A network's fading, as the native sampler draws it."""
 
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import log_ndtr, ndtri
+from scipy.special import log_ndtr
 
 from fastfuse._ext.sampler import GENERATORS
-from fastfuse.laws.energy import Gains
 from fastfuse.laws.gains import GainLaw, LogLaw, law_of
+from fastfuse.laws.sharing import Gains
 from fastfuse.model.fading import RandomGain
-from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.arrays import Floats, Ints, Records
 from fastfuse.numerics.roots import crossing
-from fastfuse.simulation.curves import Curves, constants, quintics
+from fastfuse.simulation.curves import (
+    SCORE_TOLERANCE,
+    Curves,
+    one_curve_each,
+    quintics_by_score,
+    steps_by_score,
+)
 
-_SCORES = np.linspace(-11, 11, 23)  # the normals that are drawn stay inside
-_TOLERANCE = 1e-7  # of ln G: the precision of a float
-_LOG_ZERO = -200.0  # the kernels make a gain of 0 from it
-
-
-def _atoms(law: GainLaw) -> Floats:
-    below, above = np.cumsum(law.weights)[:-1], np.cumsum(law.weights[::-1])[-2::-1]
-    scores = np.where(below < above, ndtri(np.minimum(below, 1)), -ndtri(np.minimum(above, 1)))
-    logs = np.log(np.maximum(law.values, np.exp(_LOG_ZERO)))
-    return constants(np.zeros(logs.size, np.int64), np.r_[-40, scores], logs)[1]
+_LEAST_GAIN = np.exp(-200.0)  # stands for 0, which has no logarithm. As a float it is 0 again
+_GREATEST_FLOAT = 1e38
 
 
-def _continuum(law: LogLaw) -> Floats:
-    def log_quantile(_: Ints, score: Floats) -> list[Floats]:
-        tail = log_ndtr(-np.abs(score))
+def _log_gain_at(law: LogLaw, score: Floats) -> Floats:
+    """The ln G that has the same tails as a normal score. The smaller one is solved for."""
+    log_tail = log_ndtr(-np.abs(score))
 
-        def excess(y: Floats) -> Floats:
-            return np.where(score < 0, law.table(0, y, 1) - tail, tail - law.table(0, y, 2))
+    def excess(y: Floats) -> Floats:
+        return np.where(score < 0, law.logcdf(y) - log_tail, log_tail - law.logsf(y))
 
-        low, high = (np.full(score.shape, end) for end in law.knots[[0, -1]])
-        return [crossing(excess, low, high)]
-
-    spans = np.stack([_SCORES[:-1], _SCORES[1:]])
-    owner = np.arange(spans.shape[1])
-    return quintics(log_quantile, owner, spans, lambda moves: np.full(moves.shape, _TOLERANCE))[1]
+    return crossing(excess, np.full(score.shape, law.knots[0]), np.full(score.shape, law.knots[-1]))
 
 
 @lru_cache(maxsize=64)
-def _quantiles(law: GainLaw) -> Floats:
-    """The pieces of ln G as a function of its normal score."""
-    return _continuum(law.smooth) if law.smooth else _atoms(law)
+def _quantile_curve(law: GainLaw) -> Records:
+    """ln G as a function of its normal score."""
+    if (density := law.density) is None:
+        return steps_by_score(np.log(np.maximum(law.values, _LEAST_GAIN)), law.weights)
+    return quintics_by_score(
+        lambda score: _log_gain_at(density, score),
+        lambda moves: np.full(moves.shape, SCORE_TOLERANCE),
+    )
 
 
-def _columns(factor: RandomGain, dof: int, sensors: int, curves: list[Floats]) -> Floats:
-    """Each sensor's `ff_factor`. It appends the pieces of the quantiles that they name."""
+def _native_factor(factor: RandomGain, dof: int, sensors: int, curves: list[Records]) -> Floats:
+    """Each sensor's `ff_factor`: its generator, and that one's parameter.
+
+    The parameter of the generator "quantiles" is an index into `curves`, to which this appends.
+    """
     parameter = np.broadcast_to(factor.parameter(dof), sensors).astype(np.float64)
     steady = np.isinf(parameter)
     if factor.generator() == "quantiles":
@@ -57,14 +58,20 @@ def _columns(factor: RandomGain, dof: int, sensors: int, curves: list[Floats]) -
         for kind, value in enumerate(distinct.tolist()):
             law = law_of(factor, value)
             parameter[index == kind], steady[index == kind] = len(curves), law is None
-            curves += [_quantiles(law)] if law else []
-    generator = GENERATORS.index("steady"), GENERATORS.index(factor.generator())
-    return np.column_stack([np.where(steady, *generator), np.where(steady, 0, parameter)])
+            if law is not None:
+                curves.append(_quantile_curve(law))
+    generator = np.where(steady, GENERATORS.index("steady"), GENERATORS.index(factor.generator()))
+    return np.column_stack([generator, np.where(steady, 0, parameter)])
 
 
 @dataclass(frozen=True)
 class Factors:
-    """The arrays of the native `ff_fading`."""
+    """The arrays of the native `ff_fading`.
+
+    Attributes:
+        common, own: An `ff_factor` for each [factor], and for each [sensor, factor].
+        rows: [sensor, row].
+    """
 
     common: Floats
     own: Floats
@@ -72,20 +79,21 @@ class Factors:
     quantiles: Curves
 
     @classmethod
-    def none(cls, sensors: int) -> "Factors":
-        """For so many steady gains."""
-        rows = np.empty((sensors, 0), np.float32)
-        return cls(np.empty((0, 2)), np.empty((sensors, 0, 2)), rows, Curves.of([]))
+    def steady(cls, sensors: int) -> "Factors":
+        """For so many sensors whose gains are not random."""
+        no_rows = np.empty((sensors, 0), np.float32)
+        return cls(np.empty((0, 2)), np.empty((sensors, 0, 2)), no_rows, Curves.of([]))
 
     @classmethod
     def of(cls, gains: Gains, dof: int, sensors: Ints) -> "Factors":
         """What is random in the gains of `sensors`. A lone row is not."""
-        curves: list[Floats] = []
+        curves: list[Records] = []
+        row_count, network_size = gains.rows.shape
         common, own = np.empty((len(gains.common), 2)), np.empty((sensors.size, len(gains.own), 2))
         for k, factor in enumerate(gains.common):
-            common[k] = _columns(factor, dof, 1, curves)
+            common[k] = _native_factor(factor, dof, 1, curves)
         for k, factor in enumerate(gains.own):
-            own[:, k] = _columns(factor, dof, gains.rows.shape[1], curves)[sensors]
-        rows = gains.rows[: None if len(gains.rows) > 1 else 0, sensors].T
-        quantiles = Curves.of([(np.full(len(own), k), own) for k, own in enumerate(curves)])
-        return cls(common, own, np.ascontiguousarray(np.minimum(rows, 1e38), np.float32), quantiles)
+            own[:, k] = _native_factor(factor, dof, network_size, curves)[sensors]
+        random_rows = gains.rows if row_count > 1 else gains.rows[:0]
+        rows = np.ascontiguousarray(np.minimum(random_rows[:, sensors].T, _GREATEST_FLOAT), "f4")
+        return cls(common, own, rows, one_curve_each(curves))

@@ -1,27 +1,39 @@
 """The histograms that trials are counted in. Their edges depend on no seed and no run length."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastfuse._ext.sampler import CELLS, Bins
-from fastfuse.laws.statistic import TIE
+from fastfuse.laws.system import TIE
 from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.numerics.ragged import starts
 
 # Scaled weights are counted in whole parts of this many. Their sums are then exact, in any order.
 WEIGHT_PARTS = 2.0**20
+# Edges are moved by this irrational share of their scale, so that none meets a lattice of values.
+IRRATIONAL_SHARE = (3 - 5**0.5) / 2
 
-_CELL_KEYS = 1 << 16
+# The native code gives a value a key: its cell, and 16 more bits for its place in that.
+_KEYS_PER_CELL, _CELLS_PER_OCTAVE = 1 << 16, 32
 _MAX_BINS = 1 << 18
-_OUTLIER = 1e4  # distances between the quartiles
-# The shares of H0 at which the pilot is read. Down to 0.1, each step is a seventh of the tail;
-# further out it is half.
+
+# The scale of a fine grid is a quarter of the pilot's deviation. Where the pilot shows none, it is
+# a share of the rare steps that S can take, and it is always far above rounding.
+_SHARE_OF_STEPS, _ABOVE_ROUNDING = 1e-8, 1e4
+_OUTLIER = 1e4  # times the distance between the quartiles
+# The tails of H0 at which the pilot is read, if it has the fewest trials beyond them. Down to 0.1,
+# each step between two is a seventh of the tail; further out it is half.
 _TAILS = np.r_[0.998, 0.98, 0.94, 0.86 ** np.arange(1, 16), 0.1 / 2 ** np.arange(1, 14)]
-# Bins to a step. 256 keep a bin under 0.3% of the tail, and 1024 do so at a square-root pole.
+_FEWEST_TRIALS = 4
+# Bins to such a step. 256 keep a bin under 0.3% of the tail, and 1024 do so at a square-root pole.
 _DISCRETE_BINS, _CONTINUOUS_BINS = 256, 1024
-# The centre is off the median by this irrational share of the scale, so no edge meets a lattice.
-ASKEW = (3 - 5**0.5) / 2
+# Beyond the pilot, a bin is a share of its distance from it. A tail of 1e-12 lies within 16 times
+# the pilot's range even for squared energies, so bins are fine up to there, and then coarse.
+_NEAR, _NEAR_BINS, _FAR, _FAR_BINS = 16, 4096, 256, 64
+_FEWEST_BINS = 4  # in a cell that is not below the pilot
 
 
 @dataclass(frozen=True)
@@ -40,11 +52,28 @@ class ThresholdGrid:
         return Bins(thresholds=self.thresholds)
 
 
-def _offset(key: Ints) -> Floats:
-    """The inverse of the native `keys_of`: the lowest (S − center)/unit with that key."""
-    signed = key - CELLS // 2 * _CELL_KEYS
-    octave, fraction = np.divmod(np.abs(signed), 32 * _CELL_KEYS)
-    return np.asarray(np.sign(signed) * (np.ldexp(1 + fraction / (32 * _CELL_KEYS), octave) - 1))
+def _offset_of(key: Ints) -> Floats:
+    """The lowest (S − center)/unit with each key: the inverse of `keys_of` in histogram.h.
+
+    A key is the exponent and the leading bits of the float 1 + |offset|, with the offset's sign.
+    """
+    signed, per_octave = key - CELLS // 2 * _KEYS_PER_CELL, _CELLS_PER_OCTAVE * _KEYS_PER_CELL
+    octave, fraction = np.divmod(np.abs(signed), per_octave)
+    return np.asarray(np.sign(signed) * (np.ldexp(1 + fraction / per_octave, octave) - 1))
+
+
+def _bin_widths(low: Floats, high: Floats, quantiles: Floats, discrete: bool) -> Floats:
+    """How wide a bin may be in each cell from `low` to `high`, given the pilot's `quantiles`."""
+    widths = np.diff(quantiles) / (_DISCRETE_BINS if discrete else _CONTINUOUS_BINS)
+    overlaps = (low[:, None] < quantiles[1:]) & (high[:, None] > quantiles[:-1])
+    within = np.where(overlaps, widths, np.inf).min(axis=1, initial=np.inf)
+
+    distance, pilot_range = low - quantiles[-1], quantiles[-1] - quantiles[0]
+    at_the_top = widths[-3:].mean() if widths.size else np.inf
+    bins = np.where(distance < _NEAR * pilot_range, _NEAR_BINS, _FAR_BINS)
+    beyond = np.maximum(at_the_top, distance / bins)
+    width = np.where(high > quantiles[-1], np.minimum(within, beyond), within)
+    return np.where(distance > _FAR * pilot_range, np.inf, width)
 
 
 @dataclass(frozen=True)
@@ -65,37 +94,31 @@ class FineGrid:
     ties: bool = False
 
     @classmethod
-    def of(cls, pilot: Floats, span: float, discrete: bool, heavy: bool = False) -> "FineGrid":
+    def of(
+        cls, pilot: Floats, span: float, discrete: bool, heavy_tailed: bool = False
+    ) -> "FineGrid":
         """Bins that each hold a small share of the tail beyond them, judged from H0 trials.
 
-        `span` is the scale of rare steps, which matters where the pilot shows none. Where the
-        tail may be too `heavy` to have a deviation, outliers do not set the scale.
+        `span` is the scale of rare steps, which matters where the pilot shows none. Where S may be
+        too `heavy_tailed` to have a deviation, outliers do not set the scale.
         """
         pilot = bulk = np.sort(pilot)
-        low, median, high = pilot[[pilot.size // 4, pilot.size // 2, 3 * pilot.size // 4]]
-        if heavy and high > low:
-            bulk = np.minimum(pilot, median + _OUTLIER * (high - low))
+        lower, median, upper = pilot[[pilot.size // 4, pilot.size // 2, 3 * pilot.size // 4]]
+        if heavy_tailed and upper > lower:
+            bulk = np.minimum(pilot, median + _OUTLIER * (upper - lower))
         rounding = TIE * max(abs(bulk[0]), abs(bulk[-1]))
-        unit = max(np.std(bulk - median) / 4, 1e-8 * span, 1e4 * rounding) or 1.0
-        center = median + ASKEW * unit
-        edges = center + unit * _offset(np.arange(CELLS + 1) * _CELL_KEYS)
+        scales = np.std(bulk - median) / 4, _SHARE_OF_STEPS * span, _ABOVE_ROUNDING * rounding
+        unit = max(scales) or 1.0
+        center = median + IRRATIONAL_SHARE * unit
+        edges = center + unit * _offset_of(np.arange(CELLS + 1) * _KEYS_PER_CELL)
         low, high = edges[:-1], edges[1:]
 
-        tails = _TAILS[_TAILS * pilot.size >= 4]
-        knots = pilot[((1 - tails) * pilot.size).astype(np.int64)]
-        knots = knots[np.r_[True, np.diff(knots) > rounding]]
-        steps = np.diff(knots) / (_DISCRETE_BINS if discrete else _CONTINUOUS_BINS)
-        overlaps = (low[:, None] < knots[1:]) & (high[:, None] > knots[:-1])
-        width = np.where(overlaps, steps, np.inf).min(axis=1, initial=np.inf)
-        # Past the pilot, a tail of 1e-12 lies within 16 times its reach even for squared energies.
-        beyond, reach = low - knots[-1], knots[-1] - knots[0]
-        finest = steps[-3:].mean() if steps.size else np.inf
-        outer = np.maximum(finest, beyond / np.where(beyond < 16 * reach, 4096, 64))
-        width = np.where(high > knots[-1], np.minimum(width, outer), width)
-        width = np.where(beyond > 256 * reach, np.inf, width)
-
-        wanted = np.maximum((high - low) / width, np.where(high > knots[0], 4, 1))
-        most = _CELL_KEYS
+        tails = _TAILS[_TAILS * pilot.size >= _FEWEST_TRIALS]
+        quantiles = pilot[((1 - tails) * pilot.size).astype(np.int64)]
+        quantiles = quantiles[np.r_[True, np.diff(quantiles) > rounding]]
+        wanted = (high - low) / _bin_widths(low, high, quantiles, discrete)
+        wanted = np.maximum(wanted, np.where(high > quantiles[0], _FEWEST_BINS, 1))
+        most = _KEYS_PER_CELL
         while (cell_bins := np.ceil(np.minimum(wanted, most))).sum() > _MAX_BINS:
             most //= 2
         return cls(float(center), float(unit), cell_bins.astype(np.int64))
@@ -118,8 +141,8 @@ class FineGrid:
         """The lower edge of each bin."""
         first = starts(self.cell_bins)
         cell = np.minimum(np.searchsorted(first, index, side="right") - 1, CELLS - 1)
-        within = -((first[cell] - index) * _CELL_KEYS // self.cell_bins[cell])  # rounded up
-        return self.center + self.unit * _offset(cell * _CELL_KEYS + within)
+        key = -((first[cell] - index) * _KEYS_PER_CELL // self.cell_bins[cell])  # rounded up
+        return self.center + self.unit * _offset_of(cell * _KEYS_PER_CELL + key)
 
 
 @dataclass(frozen=True)
@@ -160,3 +183,13 @@ class VoteGrid:
 
 Grid = ThresholdGrid | FineGrid
 AnyGrid = Grid | WeightedGrid | VoteGrid
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The counts, on a grid, of the trials from `start` to `end`."""
+
+    grid: AnyGrid
+    counts: NDArray[Any]
+    start: int
+    end: int

@@ -1,74 +1,105 @@
-"""Everything that is fixed before the first trial, and the count of any range of trials."""
+"""A plan is all that is fixed before the first trial. It counts any range of trials."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastfuse._ext.sampler import MAX_BLOCK, Sampler, Stop
-from fastfuse.laws.statistic import Statistic
-from fastfuse.model.performance import Request
-from fastfuse.numerics.arrays import Floats, Ints
-from fastfuse.simulation.grid import FineGrid, Grid, ThresholdGrid
-from fastfuse.simulation.law import Law
+from fastfuse.laws.system import System
+from fastfuse.model.criteria import Criterion
+from fastfuse.numerics.arrays import Floats
+from fastfuse.simulation.grid import AnyGrid, FineGrid, Grid, ThresholdGrid
+from fastfuse.simulation.spec import SamplerSpec
 from fastfuse.simulation.streams import pilot_stream, stream
 
-
-def pilot_trials(law: Law) -> int:
-    """About a millisecond's worth."""
-    return int(np.clip((1 << 18) // law.draws, MAX_BLOCK, 1 << 16))
-
-
-def _pilot(law: Law) -> Floats:
-    values = np.empty(pilot_trials(law))
-    Sampler(law).draw(pilot_stream(), 0, values, Stop())
-    return values
+_PILOT_DRAWS, _MOST_PILOT_TRIALS = 1 << 18, 1 << 16  # about a millisecond's worth
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The laws of S under H0 and H1, and the histogram that answers a request.
+    """It depends on the system and the criterion alone, and can be sent to another process."""
 
-    Where a designer assumes another H0, that is a third law, and places the thresholds.
-    """
-
-    laws: tuple[Law, ...]
-    grid: Grid
-
-    @classmethod
-    def of(
-        cls,
-        statistic: Statistic,
-        request: Request,
-        waveform: bool,
-        assumed: Statistic | None = None,
-    ) -> "Plan":
-        """Plan from the scenario alone. `assumed` has the designer's H0, if that is another."""
-        laws = [Law.of(statistic, hypothesis, waveform) for hypothesis in (0, 1)]
-        if not request.by_pfa:
-            return cls(tuple(laws), ThresholdGrid(statistic.untied(np.unique(request.values))))
-        if assumed:
-            laws.append(Law.of(assumed, 0, waveform))
-        null = Law.of(assumed or statistic, 0) if waveform else laws[2 if assumed else 0]
-        grid = FineGrid.of(_pilot(null), null.tables.span, statistic.discrete, null.heavy)
-        ties = request.randomize and statistic.discrete
-        return cls(tuple(laws), replace(grid, laws=len(laws), ties=ties))
+    grid: AnyGrid
 
     @property
     def block(self) -> int:
         """Trials that share a random stream. A range that splits a block draws all of it."""
-        return self.laws[0].block
+        raise NotImplementedError
 
     @property
     def draws(self) -> int:
-        """The cost of a trial of each hypothesis, in units of about a nanosecond."""
-        return sum(law.draws for law in self.laws)
+        """The cost of one trial of every law, in units of about a nanosecond."""
+        raise NotImplementedError
 
-    def count(self, seed: int, start: int, end: int, stop: Stop) -> Ints:
-        """The histograms, one a law, of the trials from `start` to `end`.
+    def count(self, seed: int, start: int, end: int, stop: Stop) -> NDArray[Any]:
+        """The grid's counts of the trials from `start` to `end`; unfinished once `stop` is set."""
+        raise NotImplementedError
 
-        They are unfinished once `stop` is set.
-        """
+    def fingerprint(self) -> str | None:
+        """What tells a user's rule from others, in a checkpoint. A named rule needs none."""
+        return None
+
+
+def laws_to_draw(system: System, criterion: Criterion) -> list[tuple[System, int]]:
+    """H0 and H1, each as a system and a hypothesis, and a third law if the criterion needs it.
+
+    That is the H0 that the designer assumes, where it is another and has thresholds to place.
+    """
+    laws = [(system, 0), (system, 1)]
+    if criterion.thresholds is None and system.assumed is not None:
+        laws.append((system.designed, 0))
+    return laws
+
+
+def placing_law(laws: int) -> int:
+    """Which of so many `laws_to_draw` is the designer's H0."""
+    return 2 if laws == 3 else 0
+
+
+def pilot_trials(spec: SamplerSpec) -> int:
+    """How many trials are drawn to lay out a histogram."""
+    return int(np.clip(_PILOT_DRAWS // spec.draws, MAX_BLOCK, _MOST_PILOT_TRIALS))
+
+
+def _pilot(spec: SamplerSpec) -> Floats:
+    values = np.empty(pilot_trials(spec))
+    Sampler(spec).draw(pilot_stream(), 0, values, Stop())
+    return values
+
+
+@dataclass(frozen=True)
+class SumPlan(Plan):
+    """Plain trials of a sum of terms, in a histogram for each law."""
+
+    grid: Grid
+    specs: tuple[SamplerSpec, ...]
+
+    @classmethod
+    def of(cls, system: System, criterion: Criterion, waveform: bool) -> "SumPlan":
+        """With bins at the criterion's thresholds, or else fine enough to place any."""
+        laws = laws_to_draw(system, criterion)
+        specs = tuple(SamplerSpec.of(own, hypothesis, waveform) for own, hypothesis in laws)
+        if criterion.thresholds is not None:
+            return cls(ThresholdGrid(system.untied(np.unique(criterion.thresholds))), specs)
+        # A waveform's pilot would be slow, and the direct draws have the same law.
+        null = SamplerSpec.of(system.designed, 0) if waveform else specs[placing_law(len(laws))]
+        grid = FineGrid.of(_pilot(null), null.tables.span, system.discrete, null.heavy_tailed)
+        return cls(
+            replace(grid, laws=len(laws), ties=criterion.randomize and system.discrete), specs
+        )
+
+    @property
+    def block(self) -> int:
+        return self.specs[0].block
+
+    @property
+    def draws(self) -> int:
+        return sum(spec.draws for spec in self.specs)
+
+    def count(self, seed: int, start: int, end: int, stop: Stop) -> NDArray[Any]:
         counts, bins = np.zeros(self.grid.shape, np.int64), self.grid.native()
-        for hypothesis, law in enumerate(self.laws):
-            Sampler(law).count(stream(seed, hypothesis), start, end, bins, counts[hypothesis], stop)
+        for law, spec in enumerate(self.specs):
+            Sampler(spec).count(stream(seed, law), start, end, bins, counts[law], stop)
         return counts

@@ -11,12 +11,13 @@ from fastfuse.kernels.machine import simd_path
 STREAM_VERSION = 1
 
 PADDING = 8  # a cache line between rows, so that a trial's reports fall in different cache sets
+_CACHED_DRAWS = 1 << 16  # doubles that fit the second-level cache
 
 
-def stream(seed: int, hypothesis: int) -> Stream:
-    """The blocks of a run. A third law, the H0 that a designer assumes, shares those of H0."""
+def stream(seed: int, law: int) -> Stream:
+    """The blocks of a run under H0 or H1. A third law, an assumed H0, shares those of H0."""
     key = np.random.SeedSequence(seed).generate_state(2, np.uint64).tolist()
-    return Stream(simd_path(), key, hypothesis % 2)
+    return Stream(simd_path(), key, law % 2)
 
 
 def pilot_stream() -> Stream:
@@ -26,7 +27,7 @@ def pilot_stream() -> Stream:
 
 def cached_block(sensors: int) -> int:
     """Trials in a block of which every sensor's draws are held at once."""
-    return int(np.clip((1 << 16) >> sensors.bit_length(), MIN_BLOCK, MAX_BLOCK))
+    return int(np.clip(_CACHED_DRAWS >> sensors.bit_length(), MIN_BLOCK, MAX_BLOCK))
 
 
 def blocks(start: int, end: int, size: int) -> Iterator[tuple[int, slice]]:

@@ -13,7 +13,7 @@ from fastfuse._ext.bound import EDGES, MANY, Lattice, Programme, ascend
 from fastfuse.allocation import branching, profiles
 from fastfuse.allocation.relaxation import Relaxation
 from fastfuse.allocation.sensors import Sensors
-from fastfuse.laws.energy import energy_laws
+from fastfuse.laws.energy import Energies
 
 CELLS = 600  # of energy, which the designs here share out among their codes
 
@@ -142,7 +142,7 @@ def test_no_design_beats_the_bound_and_one_comes_near(net, budget, pfa, near):
 
 
 def relaxation_of(net, budget, pfa, gap=0.01):
-    sensors = Sensors.of(net, energy_laws(net), pfa, MANY, gap)
+    sensors = Sensors.of(net, tuple(map(Energies(net).law, (0, 1))), pfa, MANY, gap)
     return Relaxation(sensors, budget, np.ones(len(net), bool), gap)
 
 
@@ -238,7 +238,7 @@ def test_rounding_errs_upwards():
 
 def test_upgraded_sensors_have_the_higher_roc():
     net = SMALL["ratio that turns"][0]
-    fine = Sensors.of(net, energy_laws(net), 0.1, 1, 0.01).profiles
+    fine = Sensors.of(net, tuple(map(Energies(net).law, (0, 1))), 0.1, 1, 0.01).profiles
     assert (np.diff(fine.log_ratio) < -1e-3).any()
     for sensor, atoms in enumerate(fine.upgraded(8)):
         np.testing.assert_allclose(atoms.sum(axis=0), 1, rtol=1e-6)

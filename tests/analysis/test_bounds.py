@@ -30,7 +30,7 @@ def encloses(result, truth, rtol=0.02, slack=1e-9):
 @pytest.fixture(params=["listed", "inverted"])
 def solver(request, monkeypatch):
     if request.param == "inverted":
-        monkeypatch.setattr(exact, "listed", lambda statistic, hypothesis: None)
+        monkeypatch.setattr(exact, "listed", lambda *_: None)
     return request.param
 
 

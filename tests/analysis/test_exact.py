@@ -34,7 +34,7 @@ def test_enumerated_reference(case):
 
 @pytest.mark.parametrize("rule", ["optimal", "equal", "linear", "lrt"])
 def test_inversion_agrees_with_enumeration(monkeypatch, rule):
-    monkeypatch.setattr(exact, "listed", lambda statistic, hypothesis: None)
+    monkeypatch.setattr(exact, "listed", lambda *_: None)
     quantizer = ff.UniformQuantizer([3, 4, 3, 4, 3, 3], 22 * NET.noise_var)
     values, p0, p1 = naive.enumerate_codes(NET, rule, quantizer)
     result = ff.analyze(NET, rule, quantizer, PFAS)

@@ -4,7 +4,7 @@ import pytest
 from scipy import integrate, stats
 
 import fastfuse as ff
-from fastfuse.laws.energy import energy_law
+from fastfuse.laws.energy import Energies
 
 ONE = np.zeros(1, np.int64)
 MODELS = {
@@ -23,7 +23,7 @@ MODELS = {
 
 
 def law(snr, samples, **model):
-    return energy_law(ff.Network(1, snr, samples, **model), 1)
+    return Energies(ff.Network(1, snr, samples, **model)).law(1)
 
 
 @pytest.mark.parametrize(("samples", "snr"), [(1, 3), (10, 1), (1000, 0.3)])
@@ -31,11 +31,11 @@ def law(snr, samples, **model):
 def test_the_density_integrates_to_the_tails(name, samples, snr):
     own = law(snr, samples, **MODELS[name])
     chances = np.array([1 - 1e-9, 0.9, 0.3, 1e-3, 1e-9])
-    edges = own.passed_at(ONE, chances)
+    edges = own.isf(ONE, chances)
     below, above = np.exp(own.log_tails(ONE, edges))
     np.testing.assert_allclose([above, below], [chances, 1 - chances], rtol=1e-6)
     u = np.linspace(np.log(edges[:-1]), np.log(edges[1:]), 8193)
-    masses = integrate.simpson(np.exp(own.log_density(ONE, np.exp(u)) + u), x=u, axis=0)
+    masses = integrate.simpson(np.exp(own.logpdf(ONE, np.exp(u)) + u), x=u, axis=0)
     np.testing.assert_allclose(masses, -np.diff(chances), rtol=1e-6)
 
 
@@ -45,7 +45,7 @@ def test_a_gamma_gain_is_a_negative_binomial_mixture(samples, m, snr):
     terms = np.arange(20_000)[:, None]
     weights = stats.nbinom.pmf(terms, m, m / (m + samples * snr / 2))
     own, central = law(snr, samples, fading=ff.Nakagami(m)), stats.chi2(samples + 2 * terms)
-    found = np.exp([*own.log_tails(ONE, x), own.log_density(ONE, x)])
+    found = np.exp([*own.log_tails(ONE, x), own.logpdf(ONE, x)])
     expected = [(weights * f(x)).sum(axis=0) for f in (central.cdf, central.sf, central.pdf)]
     np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-80)
 
@@ -58,7 +58,7 @@ def test_estimated_noise_gives_the_f_law(further):
         ("gaussian", stats.f(6, further, scale=15)),
     ):
         own = law(1.5, 6, noise=noise, signal=signal)
-        found = np.exp([*own.log_tails(ONE, x), own.log_density(ONE, x)])
+        found = np.exp([*own.log_tails(ONE, x), own.logpdf(ONE, x)])
         np.testing.assert_allclose(found, [expected.cdf(x), expected.sf(x), expected.pdf(x)], 1e-7)
 
 

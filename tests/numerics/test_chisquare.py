@@ -5,7 +5,7 @@ import pytest
 from fastfuse.numerics import chisquare
 
 
-def log_density(x, dof, nc):
+def logpdf(x, dof, nc):
     x, half = mp.mpf(x), mp.mpf(dof) / 2
     central = (half - 1) * mp.log(x / 2) - x / 2 - mp.loggamma(half) - mp.log(2)
     return central - mp.mpf(nc) / 2 + mp.log(mp.hyp0f1(half, nc * x / 4, maxterms=10**6))
@@ -38,10 +38,8 @@ def test_density_and_tails_against_mpmath(dof, nc):
             upper = x > dof + nc
             expected = float(mp.log(tail(x, dof, nc, upper)))
             assert (above if upper else below)[i] == pytest.approx(expected, rel=1e-12, abs=1e-11)
-            expected = float(log_density(x, dof, nc))
-            assert chisquare.log_density(x, dof, nc) == pytest.approx(
-                expected, rel=1e-12, abs=1e-11
-            )
+            expected = float(logpdf(x, dof, nc))
+            assert chisquare.logpdf(x, dof, nc) == pytest.approx(expected, rel=1e-12, abs=1e-11)
     np.testing.assert_allclose(np.logaddexp(below, above), 0, atol=1e-14)
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 import fastfuse as ff
 from fastfuse.runs import stored
-from fastfuse.simulation.estimate import Tally
+from fastfuse.simulation.grid import Tally
 
 NET = ff.Network([0.05, 0.08, 0.11, 0.07], [0.6, 0.3, 0.45, 0.2], 12)
 FITTED = ff.ThresholdQuantizer.fitted(NET, [2, 0, 1, 2])

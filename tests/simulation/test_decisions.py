@@ -10,7 +10,7 @@ from scipy import stats
 from test_real_signals import METHODS, assert_near
 
 import fastfuse as ff
-from fastfuse.model.performance import Request
+from fastfuse.model.criteria import criterion_of
 from fastfuse.runs.api import compare
 from fastfuse.runs.merge import merge
 from fastfuse.runs.study import Settings
@@ -201,8 +201,8 @@ def test_resuming_executors_and_shards_change_nothing(run, tmp_path):
     parts = [tmp_path / f"part{shard}" for shard in range(3)]
     for shard, path in enumerate(parts):
         settings = Settings(30_000, 1, checkpoint=path, shard=(shard, 3))
-        request = Request.of(pfa, None, randomize)
-        compare(net, [rule], quantizer, request, method, settings, assumed).run()
+        criterion = criterion_of(pfa, None, randomize)
+        compare(net, [rule], quantizer, criterion, method, settings, assumed).run()
     assert whole == resumed == merge(parts)[1][0].performance
 
 

@@ -13,9 +13,9 @@ from scipy import stats
 import fastfuse as ff
 from fastfuse._ext.sampler import Sampler, Stop
 from fastfuse.kernels.machine import PATHS
-from fastfuse.laws.statistic import Statistic
+from fastfuse.laws.compile import compile_system
 from fastfuse.model.fading import RandomGain
-from fastfuse.simulation.law import Law
+from fastfuse.simulation.spec import SamplerSpec
 from fastfuse.simulation.streams import stream
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference-fading.json").read_text())
@@ -31,7 +31,7 @@ def draw(law, trials):
 def gains(fading, trials=10**6):
     """The noise is 80 dB down, so an energy shows its gain."""
     net = ff.Network(1e-12, 1e12, 1, fading=fading)
-    return draw(Law.of(Statistic(net, "linear-equal", None), 1), trials)
+    return draw(SamplerSpec.of(compile_system(net, "linear-equal", None), 1), trials)
 
 
 def fit(values, law):
@@ -105,7 +105,9 @@ def test_a_gain_with_a_gap():
 def test_sensors_share_what_is_shared_and_nothing_else():
     rows = np.array([[1.0, 2, 4], [4, 1, 1]])
     fading = ff.Shadowing(3, shared=True), ff.Shadowing([0, 2, 4]), ff.Ensemble(rows)
-    law = Law.of(Statistic(ff.Network(1e-12, 1e12, 1, fading=fading), "linear-equal", None), 1)
+    law = SamplerSpec.of(
+        compile_system(ff.Network(1e-12, 1e12, 1, fading=fading), "linear-equal", None), 1
+    )
     terms, blocks = np.empty((3, law.block)), []
     for block in range(100):
         Sampler(law).terms(stream(1, 1), block, terms, Stop())
@@ -254,7 +256,10 @@ def test_every_method_agrees_with_the_exact_engine(seed):
 @pytest.mark.parametrize("waveform", [False, True])
 @pytest.mark.parametrize("seed", range(12))
 def test_all_paths_draw_the_same_bits(seed, waveform, monkeypatch):
-    law, values = Law.of(Statistic(*combination(seed)), 1, waveform, tabled=False), set()
+    law, values = (
+        SamplerSpec.of(compile_system(*combination(seed)), 1, waveform, summed=False),
+        set(),
+    )
     for path in PATHS:
         monkeypatch.setenv("FASTFUSE_SIMD", path)
         values.add(draw(law, 5000).tobytes())
@@ -266,9 +271,9 @@ def test_all_paths_draw_the_same_bits(seed, waveform, monkeypatch):
 )
 def test_curves_follow_a_faded_likelihood_ratio(fading, samples):
     net = ff.Network(1, 0.5, samples, fading=fading)
-    ratio, energy = (Statistic(net, rule, None) for rule in ("lrt", "linear-equal"))
-    expected = ratio.term.at(np.zeros(5000, int), draw(Law.of(energy, 1), 5000))
-    np.testing.assert_allclose(draw(Law.of(ratio, 1), 5000), expected, 1e-6, 1e-6)
+    ratio, energy = (compile_system(net, rule, None) for rule in ("lrt", "linear-equal"))
+    expected = ratio.term.at(np.zeros(5000, int), draw(SamplerSpec.of(energy, 1), 5000))
+    np.testing.assert_allclose(draw(SamplerSpec.of(ratio, 1), 5000), expected, 1e-6, 1e-6)
 
 
 def test_importance_says_when_shared_fading_leaves_a_rate_unseen():
@@ -281,7 +286,7 @@ def test_importance_says_when_shared_fading_leaves_a_rate_unseen():
 @pytest.mark.parametrize("samples", [1, 10, 10**5])
 def test_many_cells_at_once_have_the_law_of_each_alone(samples):
     net = ff.Network(1 / samples, 1, samples, fading=ff.Rice(2))
-    law, sensor = Statistic(net, "linear", None).laws[1].energy, np.zeros(1, int)
+    law, sensor = compile_system(net, "linear", None).observation.law(1), np.zeros(1, int)
     low, width = np.linspace(-0.1, 60, 80), np.resize([0.9, np.inf, 1e-13, 30, 0], 80)
     alone = law.log_between(sensor, low, width)
-    np.testing.assert_allclose(law.log_among_many(sensor, low, width), alone, 1e-8, 1e-8)
+    np.testing.assert_allclose(law.log_between_many(sensor, low, width), alone, 1e-8, 1e-8)

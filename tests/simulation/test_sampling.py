@@ -10,9 +10,9 @@ from scipy import stats
 import fastfuse as ff
 from fastfuse._ext.sampler import Sampler, Stop, Stream
 from fastfuse.kernels.machine import simd_path
-from fastfuse.laws.statistic import Statistic
+from fastfuse.laws.compile import compile_system
 from fastfuse.simulation.grid import FineGrid
-from fastfuse.simulation.law import Law
+from fastfuse.simulation.spec import SamplerSpec
 from fastfuse.simulation.tables import Tables
 
 NET = NETWORKS["b"]
@@ -56,7 +56,7 @@ def test_tables_hold_tiny_probabilities(size):
 @pytest.mark.parametrize("size", [3, 512])
 def test_every_outcome_of_a_table_is_drawn_at_its_rate(simd, size):
     p = np.random.default_rng(1).random(size) ** 4
-    law = Law.of(Statistic(NET, "equal", ff.UniformQuantizer(1)), 0)
+    law = SamplerSpec.of(compile_system(NET, "equal", ff.UniformQuantizer(1)), 0)
     certain = [(np.ones(1), np.ones(1))] * 2  # so that it is not the first of its group
     values = draw(replace(law, tables=Tables.of([*certain, (p, np.arange(size) - 2.0)])), 10**7)
     assert_binomial(np.bincount(values.astype(int), minlength=size) / 1e7, p / p.sum(), 10**7)
@@ -64,7 +64,7 @@ def test_every_outcome_of_a_table_is_drawn_at_its_rate(simd, size):
 
 def test_outcomes_rarer_than_a_ticket_are_drawn(simd):
     p = np.array([1, 1.5e-6, 2e-6, 3e-6])  # under a ticket: only the remainders give them
-    law = Law.of(Statistic(NET, "equal", ff.UniformQuantizer(1)), 0)
+    law = SamplerSpec.of(compile_system(NET, "equal", ff.UniformQuantizer(1)), 0)
     values = draw(replace(law, tables=Tables.of([(p, np.arange(4.0))])), 3 * 10**7)
     assert_binomial(np.bincount(values.astype(int)) / values.size, p / p.sum(), values.size)
 
@@ -73,7 +73,7 @@ def test_outcomes_rarer_than_a_ticket_are_drawn(simd):
 @pytest.mark.parametrize("samples", [1, 2, 3, 4, 11, 10**6])
 def test_energies_follow_chi_square(samples, hypothesis):
     net = ff.Network(1, 0.7, samples)
-    x = draw(Law.of(Statistic(net, "linear-equal", None), hypothesis), 10**6)
+    x = draw(SamplerSpec.of(compile_system(net, "linear-equal", None), hypothesis), 10**6)
     law = stats.ncx2(samples, 0.7 * samples) if hypothesis else stats.chi2(samples)
     counts = np.bincount(np.searchsorted(law.ppf(np.arange(1, 200) / 200), x))
     assert stats.chisquare(counts).pvalue > 1e-4
@@ -95,20 +95,20 @@ def test_energies_follow_chi_square(samples, hypothesis):
 @pytest.mark.parametrize(("samples", "snr"), [(1, 0.3), (10, 0.1), (10, 300), (10**4, 0.02)])
 def test_curves_follow_the_likelihood_ratio(samples, snr, quantizer, hypothesis):
     net = ff.Network(2 / samples, snr, samples)
-    statistic = Statistic(net, "lrt", quantizer)
-    law = Law.of(statistic, hypothesis, waveform=samples < 100)
+    system = compile_system(net, "lrt", quantizer)
+    law = SamplerSpec.of(system, hypothesis, waveform=samples < 100)
     if not len(law.sensors):
-        law = replace(Law.of(statistic, hypothesis, waveform=True), waveform=False)
+        law = replace(SamplerSpec.of(system, hypothesis, waveform=True), waveform=False)
     reports, sensor = draw(replace(law, term="linear"), 3000), np.zeros(3000, int)
     if isinstance(quantizer, ff.UniformQuantizer):
-        expected = statistic.term.at(sensor, statistic.quantizer.place(sensor, reports))
+        expected = system.term.at(sensor, system.encoder.encode(sensor, reports))
     else:
-        expected = statistic.term.at(sensor, statistic.quantizer.place_of(sensor, reports))
+        expected = system.term.at(sensor, system.laws[0].outcome(sensor, reports))
     np.testing.assert_allclose(draw(law, 3000), expected, atol=1e-7 * (1 + np.abs(expected).max()))
 
 
 def test_the_histogram_counts_at_its_stated_edges(simd):
-    law = Law.of(Statistic(NET, "optimal", None), 0)
+    law = SamplerSpec.of(compile_system(NET, "optimal", None), 0)
     grid = FineGrid.of(draw(law, 4096, start=10**6), 0, False)
     counts = np.zeros(grid.size, np.int64)
     Sampler(law).count(Stream(simd, (1, 2), 0), 77, 50_001, grid.native(), counts, Stop())
@@ -128,4 +128,4 @@ def test_the_histogram_counts_at_its_stated_edges(simd):
 )
 def test_native_code_refuses_a_malformed_law(change):
     with pytest.raises(ValueError, match=r"do not fit|cannot draw"):
-        Sampler(replace(Law.of(Statistic(NET, "equal", None), 0), **change))
+        Sampler(replace(SamplerSpec.of(compile_system(NET, "equal", None), 0), **change))
