@@ -5,7 +5,7 @@ from functools import reduce
 from pathlib import Path
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 import fastfuse as ff
 
@@ -128,6 +128,37 @@ def enumerate_codes(net, rule, quantizer):
         reduce(op.outer, x).ravel()
         for op, x in ((np.add, values), (np.multiply, p0), (np.multiply, p1))
     ]
+
+
+def log_tails(dof, noncentrality, x):
+    """ln P(X ≤ x) and ln P(X > x) of a noncentral χ², also where SciPy's underflow.
+
+    X is a Poisson mixture of gamma laws. With t(b) = (x/2)^b·exp(−x/2)/Γ(b + 1), the lower tail of
+    shape a is t(a) + t(a + 1) + ..., and the upper one is t(a − 1) + t(a − 2) + ..., which for an
+    odd `dof` ends in the two tails of a normal.
+    """
+    if not 0 < x < np.inf:
+        return (-np.inf, 0.0) if x <= 0 else (0.0, -np.inf)
+    peak = max(x, dof + noncentrality) / 2
+    shapes = dof % 2 / 2 + np.arange(int(peak + 12 * np.sqrt(peak) + 40))  # the rest is under 1e-30
+    terms = shapes * np.log(x / 2) - x / 2 - special.gammaln(shapes + 1)
+    normal = np.log(2) + special.log_ndtr(-np.sqrt(x)) if dof % 2 else -np.inf
+    lower = np.logaddexp.accumulate(terms[::-1])[::-1][dof // 2 :]
+    upper = np.logaddexp.accumulate(np.r_[normal, terms[:-1]])[dof // 2 :]
+    j, mean = np.arange(lower.size), noncentrality / 2
+    poisson = special.xlogy(j, mean) - mean - special.gammaln(j + 1)
+    lower, upper = (np.logaddexp.reduce(poisson + tail) for tail in (lower, upper))
+    rest = np.log1p(-np.exp(min(lower, upper)))
+    return (lower, rest) if lower < upper else (rest, upper)
+
+
+def log_cells(dof, noncentrality, edges):
+    """The logarithm of the probability of each cell of a noncentral χ²."""
+    lower, upper = np.transpose([log_tails(dof, noncentrality, x) for x in edges]).reshape(2, -1)
+    lower, upper = np.r_[-np.inf, lower, 0], np.r_[0, upper, -np.inf]
+    whole, part = np.where(upper[:-1] < lower[1:], [upper[:-1], upper[1:]], [lower[1:], lower[:-1]])
+    with np.errstate(invalid="ignore"):
+        return np.where(part < whole, whole + np.log1p(-np.exp(part - whole)), -np.inf)
 
 
 def assert_binomial(rate, expected, trials, sigmas=4.5):

@@ -11,7 +11,7 @@ from fastfuse.analysis.solver import EXTRA_FACTORS, Crossing, Solver
 from fastfuse.laws.law import RAREST
 from fastfuse.laws.system import System
 from fastfuse.laws.term_laws import listed_atoms
-from fastfuse.numerics.arrays import Floats, Ints
+from fastfuse.numerics.arrays import TINY, Floats, Ints
 from fastfuse.numerics.bounds import Tails
 
 _MAX_CODES = 1 << 17  # over all kinds of sensor
@@ -49,7 +49,7 @@ class Listed(Solver):
         self.small, self.large, self.errors = small, large, (relative_error, absolute_error)
         self.least, self.greatest = small.values[[0, -1]] + large.values[[0, -1]]
         size = sum(np.abs(half.values).max() for half in (small, large))
-        self.rounding = 4 * MERGED * size  # sums that are closer than this are one value
+        self.rounding = max(4 * MERGED * size, TINY)  # sums that are closer than this are one value
         span = self.greatest - self.least or abs(self.greatest) or 1.0
         self.least_gap = min(max(least_gap, _CLOSE * (size or 1.0)), span)
 

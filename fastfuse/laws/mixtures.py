@@ -258,7 +258,10 @@ class Tabled(EnergyLaw):
         logs = log_integral(
             lambda i, t: table(kind[i], u[i] + t) + u[i] + t, np.clip(knots, 0, reach[:, None])
         ).reshape(low.shape)
-        if (rare := logs < math.log(1e10 * _TABLED)).any():  # what the table leaves out matters
+        # What the table leaves out matters to a rare cell that reaches beyond it. A cell within it
+        # may lie between two modes, where a difference of tails has no digits.
+        beyond = (low.ravel() < least) | (u + np.log1p(length / start) > ends[1, kind])
+        if (rare := beyond.reshape(low.shape) & (logs < math.log(1e10 * _TABLED))).any():
             logs[rare] = self.log_between(sensor[rare], low[rare], width[rare])
         return logs
 

@@ -15,6 +15,7 @@ from fastfuse.simulation.grid import WEIGHT_PARTS, FineGrid, Tally, VoteGrid, We
 from fastfuse.simulation.plan import placing_law
 
 _EACH_SIDE = 0.025  # of a 95% interval
+_FEW_HEAVY = 4.0  # a sum of squared weights so small holds no more than four heavy trials
 _WEIGHTED_RESOLUTION = 0.02  # a greater share of the rate in one weighted bin is an atom of S
 
 
@@ -30,12 +31,15 @@ def _weighted_rate(total: Floats, squares: Floats, trials: int) -> Bounds:
     """The mean of the weights of the trials in a tail, from their sum and the sum of their squares.
 
     The interval is that of a binomial count of hits of one weight with the same mean and variance.
-    Without a hit, that weight is 1, about the greatest that a trial in the tail can have.
+    A trial in the tail can weigh up to about 1, and such trials may be too rare to have been drawn
+    beside many light ones. So the interval reaches at least as far up as that of no hit at all.
     """
     weight = np.where(squares > 0, squares / np.maximum(total, TINY), 1)
     weight = np.maximum(weight, total / trials)
     low, _, high = clopper_pearson(np.minimum(total / weight, trials), trials).rows * weight
-    return Bounds(np.sort([low, total / trials, high], axis=0))
+    estimate, unseen = total / trials, clopper_pearson(np.zeros(1), trials).high
+    high = np.maximum(high, np.where(squares < _FEW_HEAVY, estimate + unseen, 0))
+    return Bounds(np.sort([low, estimate, high], axis=0))
 
 
 def _from_each_bin_on(counts: NDArray[Any]) -> NDArray[Any]:

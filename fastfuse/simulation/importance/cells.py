@@ -1,6 +1,7 @@
 """Each term's law as cells: atoms, or ranges of outcomes over which the density changes little."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -43,6 +44,18 @@ class Cells:
     piece: Ints
     span: Records
     pieces: Floats
+
+    @cached_property
+    def first(self) -> Ints:
+        """Where each owner's cells start."""
+        return np.flatnonzero(np.diff(self.owner, prepend=-1))
+
+    def quantiles(self, share: float) -> Floats:
+        """About the value of each owner's term under which a `share` of its law lies."""
+        order = np.lexsort((self.mean, self.owner))
+        passed = np.cumsum(self.mass[order])  # each owner adds 1 to it
+        before = np.r_[0, passed][self.first]
+        return np.asarray(self.mean[order[np.searchsorted(passed, before + share)]])
 
     def negated(self) -> "Cells":
         """The cells of −S."""

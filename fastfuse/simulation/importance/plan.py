@@ -1,5 +1,6 @@
 """The plan of importance sampling. Each test has proposals of its own, aimed at its threshold."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,23 +12,45 @@ from fastfuse.laws.system import System
 from fastfuse.model.criteria import Criterion
 from fastfuse.numerics.arrays import Floats
 from fastfuse.simulation.grid import WEIGHT_PARTS, WeightedGrid
-from fastfuse.simulation.importance.proposal import Proposal, Tilter, Untilted
-from fastfuse.simulation.importance.search import find_threshold
+from fastfuse.simulation.importance.proposal import Proposal, Untilted, proposal_for
+from fastfuse.simulation.importance.search import Found, find_threshold
+from fastfuse.simulation.importance.tilt import Aim, Tilter
 from fastfuse.simulation.plan import Plan, laws_to_draw, placing_law
 from fastfuse.simulation.spec import SamplerSpec
 from fastfuse.simulation.streams import cached_block, stream
 
 _COST_PER_TERM = 32  # in plain draws. Binning a trial costs as much as two terms
+_TOO_HEAVY = math.log(30)  # a trial with a weight so far above the bound is too rare to count on
 _HEAVIEST = 300  # ln of a scaled weight, whose square is still finite
 
 
-def _aimed_at(system: System, hypothesis: int, threshold: float) -> Proposal | Untilted:
-    """A proposal for the tail that lies beyond the threshold, as seen from the mean."""
+def _covering(tilter: Tilter, aim: Aim, found: Found, randomize: bool) -> Aim:
+    """The aim, or one further in if the run may choose a test whose tail it would not draw.
+
+    Short of its level, a tilt's weights grow as exp(θ·distance). A value there may be too rare to
+    be drawn, and yet heavy enough to matter. Where S has a density, the trials around it stand in
+    for it, unless the weights are also far above those of a tilt that is aimed there.
+    """
+    lowest = found.lowest_tie if randomize else found.lowest
+    nearest = lowest if aim.sign > 0 else found.highest
+    growth = aim.theta * (aim.level - aim.sign * nearest)
+    if growth < _TOO_HEAVY:
+        return aim
+    other = tilter.aim_at(nearest)
+    other_bound = other.log_bound if other.sign == aim.sign else 0.0
+    covered = not tilter.system.discrete and aim.log_bound + growth - other_bound < _TOO_HEAVY
+    return aim if covered else other
+
+
+def _proposal(
+    system: System, hypothesis: int, threshold: float, found: Found | None, randomize: bool
+) -> Proposal | Untilted:
+    """For the rarer tail at a threshold, which is either given or `found` by a search."""
     if not system.active.size or (hypothesis and not system.observation.independent):
         return Untilted(SamplerSpec.of(system, hypothesis))
     tilter = Tilter(system, hypothesis)
-    sign = 1 if threshold >= tilter.mean else -1
-    return tilter.proposal(sign, sign * threshold)
+    aim = tilter.aim_at(threshold)
+    return proposal_for(_covering(tilter, aim, found, randomize) if found else aim)
 
 
 @dataclass(frozen=True)
@@ -42,20 +65,21 @@ class ImportancePlan(Plan):
     def of(cls, system: System, criterion: Criterion) -> "ImportancePlan":
         """No test's plan depends on another's."""
         laws, proposals, edges = laws_to_draw(system, criterion), [], []
+        randomize = criterion.randomize
         for value in criterion.values.tolist():
             if criterion.thresholds is not None:
-                own = [_aimed_at(*law, value) for law in laws]
+                proposals.append([_proposal(*law, value, None, randomize) for law in laws])
                 edges.append(system.untied(np.array([value])))
-            else:
-                found = find_threshold(Tilter(system.designed, 0), value)
-                own = [
-                    found.proposal
-                    if i == placing_law(len(laws))
-                    else _aimed_at(*law, found.threshold)
-                    for i, law in enumerate(laws)
-                ]
-                edges.append(found.edges)
+                continue
+            found, searched = (
+                find_threshold(Tilter(system.designed, 0), value),
+                placing_law(len(laws)),
+            )
+            others = [law for index, law in enumerate(laws) if index != searched]
+            own = [_proposal(*law, found.threshold, found, randomize) for law in others]
+            own.insert(searched, proposal_for(found.aim))
             proposals.append(own)
+            edges.append(found.edges)
         sides = np.array([[each.sign for each in own] for own in proposals])
         scales = np.array([[each.bound for each in own] for own in proposals])
         grid = WeightedGrid(np.array(edges), sides, scales, criterion.randomize and system.discrete)

@@ -9,46 +9,71 @@ from fastfuse.laws.system import TIE
 from fastfuse.numerics.arrays import TINY, Floats
 from fastfuse.numerics.roots import bracketed_newton
 from fastfuse.simulation.grid import IRRATIONAL_SHARE
-from fastfuse.simulation.importance.proposal import Proposal, Tilter
+from fastfuse.simulation.importance.proposal import proposal_for
+from fastfuse.simulation.importance.tilt import Aim, Tilter
 from fastfuse.simulation.streams import pilot_stream
 
 # Chernoff's bound overstates a tail, so the first guess asks it for the rate to this power.
 _BOUND_POWER, _BOUND_TOLERANCE, _GROWTH = 0.85, 0.5, 8
 _PILOT_TRIALS = 1 << 11, 1 << 11, 1 << 11, 1 << 13  # in each round, which aims where the last found
 _FEWEST_HITS = 30  # in a pilot's tail, counted by their effective number, for it to be believed
-_MAX_BISECTIONS = 80
-_FINEST_SHARE = 1e-12  # of the range of S, down to which the bisection tells scales apart
+_FINEST_BRACKET = 1e-3  # of the bisection, as a share of the distance from the middle
+_CANCELLATION = 1e4  # how many times larger than a sum its terms may be
+_WIDEST_RANGE = 250  # ln of the rate over the bound, with room under the heaviest weight counted
 _HEAVIEST = 100  # ln of a weight. One trial of it passes any rate, and its square is finite
+_DOUBT = 1.25  # the factor by which a pilot and a run may differ on a rate
 # The run's thresholds reach from 3 times the rate to a third of it, in steps of about 0.05%. Two
 # more lie outside each end, and a step is far above rounding.
 _WINDOW, _EDGES, _SPARE_EDGES, _LEAST_STEP = 3.0, 4096, 4, 1e4 * TIE
 
 
 class Found(NamedTuple):
-    """A proposal for a rate, about its threshold, and rising edges on both sides of that."""
+    """About where the threshold for a rate lies.
 
-    proposal: Proposal
+    Attributes:
+        aim: At that threshold, under the law that was searched.
+        edges: Rising thresholds on both sides of it, among which a run will choose.
+        lowest, highest: The thresholds that it may plausibly choose.
+        lowest_tie: The lowest value that a randomised test may then take.
+    """
+
+    aim: Aim
     threshold: float
     edges: Floats
+    lowest: float
+    highest: float
+    lowest_tie: float
 
 
 class _Pilot:
     """A short run that is aimed at a level, and the upper tail that it shows."""
 
     def __init__(self, tilter: Tilter, sign: int, level: float, trials: int) -> None:
-        drawn = list(tilter.proposal(sign, level).trials(pilot_stream(), 0, trials))
+        drawn = list(proposal_for(tilter.aim(sign, level)).trials(pilot_stream(), 0, trials))
         values, log_weights = np.hstack(drawn)
         falling = np.argsort(-values, kind="stable")
         self.level, self.values = level, values[falling]
         self.weights = np.exp(np.minimum(log_weights[falling], _HEAVIEST))
         self.tail = np.cumsum(self.weights) / trials  # from each value up
-        self.rounding = TIE * np.abs(values).max()
+        self._largest, self._middle = np.abs(values).max(), abs(tilter.middle)
+
+    def rounding(self, value: float) -> float:
+        """How far sums of equal terms can lie from a value. Huge, rare values have no say."""
+        return float(TIE * min(self._largest, _CANCELLATION * (abs(value) + self._middle)))
 
     def gap(self, rate: float) -> tuple[float, float]:
         """The value at which the tail passes a rate, and the next greater one, if it drew any."""
         value = self.values[min(int(np.searchsorted(self.tail, rate)), self.values.size - 1)]
-        greater = self.values[self.values > value + self.rounding]
+        greater = self.values[self.values > value + self.rounding(value)]
         return value, greater[-1] if greater.size else value
+
+    def gap_of_s(self, rate: float, sign: int) -> tuple[float, float]:
+        """The two values of S between which the threshold lies: it is above the rate's value."""
+        value, greater = self.gap(rate)
+        if sign > 0:
+            return value, greater
+        smaller = self.values[self.values < value - self.rounding(value)]
+        return -value, -(smaller[0] if smaller.size else value)
 
     def window(self, rate: float) -> tuple[float, float]:
         """The levels between which a long run will find the threshold."""
@@ -58,21 +83,24 @@ class _Pilot:
         """P(sign·S > level), which the pilot estimates well wherever the level is."""
         return float(self.weights[self.values > self.level].sum() / self.values.size)
 
-    def shows_threshold(self, rate: float) -> bool:
-        """Whether it was aimed near the threshold, and saw the tail on both sides of the rate.
+    def saw_the_rate(self, rate: float) -> bool:
+        """Whether many of its trials make up the rate.
 
-        Aimed too high, it draws too few of the lower values that make up the rate. Aimed too low,
-        it misses the higher ones.
+        Aimed too high, it draws too few of the lower values that count towards it.
         """
-        value, greater = self.gap(rate)
-        weights = self.weights[self.values >= value - self.rounding]
+        value, _ = self.gap(rate)
+        weights = self.weights[self.values >= value - self.rounding(value)]
         if weights.sum() < rate * self.values.size:
             return False
         # Kish's effective number of trials, in units that keep the squares from underflowing.
         weights = weights / weights.max()
-        low, high = self.window(rate)
-        seen = greater > value and weights.sum() ** 2 >= _FEWEST_HITS * (weights @ weights)
-        return bool(seen and low <= self.level <= high)
+        return bool(weights.sum() ** 2 >= _FEWEST_HITS * (weights @ weights))
+
+    def saw_beyond(self, rate: float) -> bool:
+        """Whether it drew enough higher values to show that the tail has fallen to the rate."""
+        value, _ = self.gap(rate)
+        higher = self.values > value + self.rounding(value)
+        return bool(np.count_nonzero(higher) >= _FEWEST_HITS)
 
 
 def _guess(tilter: Tilter, sign: int, rate: float) -> float:
@@ -80,7 +108,7 @@ def _guess(tilter: Tilter, sign: int, rate: float) -> float:
     mean, wanted = sign * tilter.mean, _BOUND_POWER * math.log(rate)
 
     def step_from(distance: float) -> float | None:
-        excess = tilter.aim(sign, mean + distance).log_bound - wanted
+        excess = tilter.aim_by_moments(sign, mean + distance).log_bound - wanted
         if abs(excess) < _BOUND_TOLERANCE:
             return None
         return (_GROWTH - 1) * distance if excess > 0 else -math.inf
@@ -88,42 +116,59 @@ def _guess(tilter: Tilter, sign: int, rate: float) -> float:
     return mean + bracketed_newton(step_from, max(tilter.deviation, TINY), 0.0, math.inf)
 
 
-def _bisected(tilter: Tilter, sign: int, rate: float) -> tuple[_Pilot, float]:
-    """A pilot and a level by bisection, which relies on each pilot only at its own aim.
+def _bisected(tilter: Tilter, sign: int, rate: float) -> _Pilot:
+    """A pilot at the threshold, by a bisection that relies on each pilot only at its own aim.
 
-    The quick search can settle far off where the tail falls like a cliff, as it does beside a
-    likely value. Levels are spread by the arcsinh of their distance from the mean.
+    Levels are spread by the arcsinh of their distance from the middle, which suits any scale.
     """
-    least, greatest = tilter.extent(sign)
-    mean = sign * tilter.mean
-    unit = max(min(tilter.deviation, mean - least) * _FINEST_SHARE, _LEAST_STEP * abs(mean), TINY)
-    low, high = (math.asinh((end - mean) / unit) for end in (least, greatest))
-    below = None  # the pilot of the highest level whose tail is known to be above the rate
-    for _ in range(_MAX_BISECTIONS):
-        middle = (low + high) / 2
-        pilot = _Pilot(tilter, sign, mean + unit * math.sinh(middle), _PILOT_TRIALS[-1])
-        if pilot.shows_threshold(rate):
-            return pilot, pilot.level
+    (least, greatest), middle = tilter.extent(sign), sign * tilter.middle
+    unit = max(_LEAST_STEP * (abs(middle) + tilter.spread()), TINY)
+    low, high = (math.asinh((end - middle) / unit) for end in (least, greatest))
+    below = _Pilot(tilter, sign, least, _PILOT_TRIALS[-1])  # the last whose tail passed the rate
+    while high - low > _FINEST_BRACKET:
+        point = (low + high) / 2
+        pilot = _Pilot(tilter, sign, middle + unit * math.sinh(point), _PILOT_TRIALS[-1])
+        if pilot.saw_the_rate(rate) and pilot.saw_beyond(rate):
+            return pilot
         if pilot.tail_at_aim() > rate:
-            low, below = middle, pilot
+            low, below = point, pilot
         else:
-            high = middle
-        if high - low < 1e-3:
-            break
-    pilot = below or pilot
-    return pilot, pilot.level
+            high = point
+            # Where nothing lies beyond, a pilot that is aimed too high still shows the last value.
+            below = pilot if pilot.saw_the_rate(rate) else below
+    return below
+
+
+def _search(tilter: Tilter, sign: int, rate: float) -> tuple[_Pilot, float]:
+    """The pilot that shows the threshold, and the level at which to aim the run.
+
+    Each of a few pilots is aimed where the last one put the threshold. That can settle far off
+    where the tail falls like a cliff, as it does beside a likely value. So unless the last pilot
+    saw both sides of the rate, a bisection checks it.
+    """
+    level = _guess(tilter, sign, rate)
+    for trials in _PILOT_TRIALS:
+        pilot = _Pilot(tilter, sign, level, trials)
+        level = sum(pilot.gap(rate)) / 2
+    value, _ = pilot.gap(rate)
+    nothing_beyond = value + pilot.rounding(value) >= tilter.extent(sign)[1]
+    if pilot.saw_the_rate(rate) and (nothing_beyond or pilot.saw_beyond(rate)):
+        return pilot, level
+    check, (low, high) = _bisected(tilter, sign, rate), pilot.window(rate)
+    confirmed = low - pilot.rounding(low) <= check.gap(rate)[0] <= high + pilot.rounding(high)
+    return (pilot, level) if confirmed and pilot.saw_the_rate(rate) else (check, check.level)
 
 
 def find_threshold(tilter: Tilter, rate: float) -> Found:
     """For P(S > threshold) = rate. The smaller of the two tails is the one that is tilted."""
     sign, tail = (1, rate) if rate <= 0.5 else (-1, 1 - rate)
-    level = _guess(tilter, sign, tail)
-    for trials in _PILOT_TRIALS:
-        pilot = _Pilot(tilter, sign, level, trials)
-        level = sum(pilot.gap(tail)) / 2
-    if not pilot.shows_threshold(tail):
-        pilot, level = _bisected(tilter, sign, tail)
+    pilot, level = _search(tilter, sign, tail)
     low, high = pilot.window(tail)
     step = max((high - low) / (_EDGES - _SPARE_EDGES), _LEAST_STEP * abs(high), TINY)
-    edges = low + step * (np.arange(_EDGES) - 1 - IRRATIONAL_SHARE)
-    return Found(tilter.proposal(sign, level), sign * level, np.sort(sign * edges))
+    edges = np.sort(sign * (low + step * (np.arange(_EDGES) - 1 - IRRATIONAL_SHARE)))
+    gaps = sorted(pilot.gap_of_s(tail * factor, sign) for factor in (_DOUBT, 1 / _DOUBT))
+    lowest, highest = (sum(gap) / 2 for gap in gaps)
+    aim = tilter.aim(sign, level)
+    # Weights are counted as multiples of the bound, and those of the rate's own value must fit.
+    aim = aim._replace(log_bound=max(aim.log_bound, math.log(tail) - _WIDEST_RANGE))
+    return Found(aim, sign * level, edges, lowest, highest, gaps[0][0])
