@@ -77,7 +77,7 @@ class Criterion:
     def warn_after(self, result: Performance, expected: Expected) -> None:
         """Warn where a result is not what was asked for."""
 
-    def _meeting(self, roc: Roc, under: Under) -> Tests:
+    def meeting(self, roc: Roc, under: Under) -> Tests:
         """The tests with the least thresholds at which P(S > t) is not above each value.
 
         A discrete S steps over a value. Neyman and Pearson's randomised test makes up the rest: it
@@ -172,7 +172,7 @@ class FixedPfa(Criterion):
     argument = "pfa"
 
     def choose(self, roc: Roc) -> Tests:
-        return self._meeting(roc, Under.DESIGNED_NULL)
+        return self.meeting(roc, Under.DESIGNED_NULL)
 
     def rounded_pfa(self, roc: Roc, pfa: Bounds) -> Bounds:
         """An estimate that differs from the request by rounding alone is made equal to it."""

@@ -90,3 +90,24 @@ def test_the_papers_formula_takes_the_mean_snr_and_says_so():
         result = ff.analyze(net, method="gaussian")
     mean = ff.Network(1, 0.2 * stats.lognorm(0.4 * np.log(10)).mean(), sensors=3)
     assert result.pd == pytest.approx(ff.analyze(mean, method="gaussian").pd)
+
+
+@pytest.mark.parametrize("shift", [0.1, 0.3, 1 / 3, 2.7])
+def test_a_shifted_discrete_gain_keeps_its_probabilities(shift):
+    k, threshold = np.arange(40), stats.chi2.isf(0.01, 10)
+    pd = stats.poisson.pmf(k, 1.5) @ stats.ncx2.sf(threshold, 10, 10 * (k + shift))
+    for law in (stats.poisson(1.5, shift), stats.poisson(mu=1.5, loc=shift)):
+        found = ff.analyze(ff.Network(1, 1, fading=ff.Fading(law)), "linear", pfa=0.01)
+        assert found.pd == pytest.approx(pd, rel=1e-7)
+
+
+def test_a_density_that_does_not_add_up_is_refused():
+    class Half(stats.rv_continuous):
+        def _pdf(self, x):
+            return np.exp(-x) / 2
+
+        def _ppf(self, q):
+            return -np.log1p(-q)
+
+    with pytest.raises(ff.InputError, match=r"adds up to 0\.5"):
+        ff.analyze(ff.Network(1, 1, fading=ff.Fading(Half(a=0)())))

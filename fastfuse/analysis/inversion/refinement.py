@@ -98,7 +98,10 @@ class Refinement:
 
     def _should_list(self, series: TailSeries, verdict: Verdict) -> bool:
         """Whether to take the likeliest values out of φ, and read the same frequencies again."""
-        poor = verdict.error_ratio > _WORTH_LISTING and series.count >= _FEWEST_BEFORE_LISTING
+        # A search for a rate that an atom steps over would aim again and again, ever closer to it.
+        aims_again = bool(self.target.rate) and verdict.better_rate is not None
+        tried_enough = series.count >= _FEWEST_BEFORE_LISTING or aims_again
+        poor = verdict.error_ratio > _WORTH_LISTING and tried_enough
         if self.listing or not (poor and self.tilt.total.atoms):
             return False
         running_late = series.count >= _PATIENCE / 2 and verdict.better_rate is None
