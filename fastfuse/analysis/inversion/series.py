@@ -146,6 +146,7 @@ class TailSeries:
         if at_or_below != level:
             return level, level
         before, _ = listed.neighbours(np.nextafter(level, -np.inf))
+        close = close or self.tilt.total.has_density  # a wider gap would give away some of its rate
         widest = _CLOSE * max(abs(level), length) if close else length / self.count
         gap_before, gap_after = (
             min(float(level - before), widest),
