@@ -12,7 +12,7 @@ from fastfuse.cli import cluster, comparison, options
 from fastfuse.cli.groups import NetworkFlags, QuantizerFlags, grouped
 from fastfuse.cli.output import Output, cell
 from fastfuse.cli.rules import detectors, usual_rule
-from fastfuse.io.delimited import is_number
+from fastfuse.io.cells import is_number
 from fastfuse.io.quantizers import DERIVED, model_of
 from fastfuse.io.scenario import Scenario, alone, read_scenario
 from fastfuse.model import checks

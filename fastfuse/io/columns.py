@@ -1,9 +1,10 @@
 """The columns that a sensor table may have, and the headings that people give them."""
 
-import re
-import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 
+from fastfuse.io.cells import squeezed
+from fastfuse.io.units import METRES, PARTS, RATIOS, split_unit
 from fastfuse.model.description import PARAMETERS
 
 
@@ -15,6 +16,8 @@ class Column:
 
     Attributes:
         aliases: Other headings, in any case, spacing and punctuation.
+        units: Those that the heading may name.
+        decibels: How many dB a factor of ten is: 10 for a power, and 20 for an amplitude.
         shared: All sensors must have one value, and the key gets that scalar.
         switch: The values are true or false.
         chance: The values are probabilities. A column of other numbers only shares the heading.
@@ -24,6 +27,8 @@ class Column:
 
     table: str = "network"
     aliases: tuple[str, ...] = ()
+    units: Collection[str] = ()
+    decibels: int = 10
     shared: bool = False
     switch: bool = False
     chance: bool = False
@@ -39,12 +44,17 @@ _SHORT = {
     "uncertain_db": ("noise uncertainty db",),
     "estimated_samples": ("noise samples",),
 }
+_UNITS: dict[str, Collection[str]] = {"rice_k": RATIOS, "path_loss_reference": METRES}
+_AXES = {
+    axis: (f"{axis} position", f"position {axis}", f"{axis} pos", f"pos {axis}", *others)
+    for axis, others in {"x": ["easting"], "y": ["northing"], "z": []}.items()
+}
 COLUMNS = {
-    "noise_var": Column(aliases=("noise variance",), guarded=True),
-    "snr": Column(aliases=("snr linear",), guarded=True),
+    "noise_var": Column(aliases=("noise variance",), units=RATIOS, guarded=True),
+    "snr": Column(aliases=("snr linear",), units=RATIOS, guarded=True),
     "snr_db": Column(aliases=("snr in db",), guarded=True),
-    "gain": Column(guarded=True),
-    "channel_noise": Column(guarded=True),
+    "gain": Column(units=RATIOS, decibels=20, guarded=True),
+    "channel_noise": Column(units=RATIOS, guarded=True),
     "samples": Column(
         aliases=("n", "n samples", "samples n", "num samples", "number of samples", "sample count"),
         shared=True,
@@ -53,45 +63,35 @@ COLUMNS = {
     "complex_samples": Column(
         aliases=("complex", "is complex"), shared=True, switch=True, guarded=True
     ),
-    "bit_error": Column(aliases=("ber", "bit error rate", "bit errors"), chance=True),
-    "loss": Column(aliases=("loss rate", "packet loss", "loss probability"), chance=True),
+    "bit_error": Column(aliases=("ber", "bit error rate", "bit errors"), units=PARTS, chance=True),
+    "loss": Column(
+        aliases=("loss rate", "packet loss", "loss probability"), units=PARTS, chance=True
+    ),
     "bits": Column("quantizer", ("n bits", "num bits", "number of bits", "quantizer bits")),
     "half_range": Column("quantizer"),
     "low": Column("quantizer"),
-    "local_pfa": Column("quantizer"),
-    **{axis: Column("model", (f"{axis} m", f"{axis} km", f"{axis} position")) for axis in "xyz"},
-    **{name: Column("model", _SHORT.get(name, ())) for name in PARAMETERS},
+    "local_pfa": Column("quantizer", units=PARTS),
+    **{axis: Column("model", aliases, METRES) for axis, aliases in _AXES.items()},
+    **{name: Column("model", _SHORT.get(name, ()), _UNITS.get(name, ())) for name in PARAMETERS},
 }
 
 # Headings of the sensors' names, the most telling first.
 NAMES = ["name", "sensorname", "label", "sensorlabel", "sensor", "sensorid", "id", "node", "nodeid"]
 
-
-def tidy(cell: str) -> str:
-    """A cell without the spaces and the typographic signs of a word processor."""
-    cell = unicodedata.normalize("NFKC", cell)
-    return re.sub("[\u200b\ufeff]", "", re.sub("[\u2212\u2013]", "-", cell)).strip()
-
-
-def words(cell: str) -> list[str]:
-    """The words and numbers of a cell, in lower case."""
-    return re.findall(r"[^\W_]+", tidy(cell).casefold())
-
-
-def squeezed(cell: str) -> str:
-    """'SNR (dB)', 'snr_db' and 'snrDB' are one heading."""
-    return "".join(words(cell))
-
-
 _KEYS = {squeezed(name): key for key, column in COLUMNS.items() for name in (key, *column.aliases)}
+_GUARDED = {squeezed(key) for key, column in COLUMNS.items() if column.guarded}
 
 
 def key_of(heading: str) -> str | None:
     """The known column that a heading names."""
-    return _KEYS.get(squeezed(heading))
+    name, unit = split_unit(heading)
+    # The unit may be a part of the name, as in snr_db. Squeezing would drop a percent sign.
+    if unit not in PARTS and squeezed(heading) in _KEYS:
+        return _KEYS[squeezed(heading)]
+    key = _KEYS.get(squeezed(name))
+    return key if key and unit in COLUMNS[key].units else None
 
 
 def is_guarded(heading: str) -> bool:
     """Whether a heading is the very name of a guarded column."""
-    key = key_of(heading)
-    return key is not None and COLUMNS[key].guarded and squeezed(heading) == squeezed(key)
+    return squeezed(heading) in _GUARDED and key_of(heading) is not None

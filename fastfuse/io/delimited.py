@@ -1,19 +1,19 @@
-"""Finds the header and the rows of a sensor table, whatever separates its cells."""
+"""Splits text into rows of cells, and finds the delimiter and the header among them."""
 
 import csv
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from fastfuse.io.columns import COLUMNS, is_guarded, key_of, tidy
-from fastfuse.model.checks import MAX_SENSORS, InputError, warn
-
-NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|inf)", re.IGNORECASE)
+from fastfuse.io.cells import is_comment, is_number, is_value, tidy
+from fastfuse.io.columns import is_guarded
+from fastfuse.io.units import is_unit
+from fastfuse.model.checks import InputError
 
 _DELIMITERS = ";\t,| "  # a lone column may hold decimal commas, so the comma is not first
-_HEADER_WITHIN = 100  # rows
+_HEADER_WITHIN = 500  # rows
 
 
 class Row(NamedTuple):
@@ -25,15 +25,28 @@ class Row(NamedTuple):
     @property
     def commented(self) -> bool:
         """Whether it starts with #."""
-        return tidy(self.cells[0]).startswith("#")
+        return is_comment(self.cells[0])
+
+    @property
+    def width(self) -> int:
+        """The cells up to the last that is not blank."""
+        return next(n for n in range(len(self.cells), 0, -1) if tidy(self.cells[n - 1]))
+
+    @property
+    def values(self) -> int:
+        """How many cells are numbers, or stand for missing ones."""
+        return sum(map(is_value, self.cells))
+
+    @property
+    def only_units(self) -> bool:
+        """Whether it gives the units of the headings above it."""
+        return all(is_unit(cell) or tidy(cell) in ("", "-") for cell in self.cells)
 
 
-def is_number(cell: str) -> bool:
-    """With either decimal mark."""
-    return NUMBER.fullmatch(tidy(cell)) is not None
+Heads = dict[str, list[Row]]  # the first rows of a file, as each delimiter splits them
 
 
-def _rows(lines: list[str], delimiter: str, path: Path | None = None) -> Iterator[Row]:
+def split_rows(lines: list[str], delimiter: str, path: Path | None = None) -> Iterator[Row]:
     """The rows that are not blank. With a path to name, what cannot be read is an error."""
     number, starts_row = 0, True
 
@@ -44,7 +57,8 @@ def _rows(lines: list[str], delimiter: str, path: Path | None = None) -> Iterato
                 line = line.replace('"', "")  # in a comment, a quote opens nothing
             if delimiter == " ":
                 line = re.sub(r"(?<=\S)\s+#\s.*", "", tidy(line.replace("\t", " ")))
-                line = re.sub(r"^#+\s*", "#", line)
+                line = re.sub(r"^[#%]+\s*", "#", line)  # MATLAB's comments start with %
+                line = re.sub(r" +(?=[(\[]\S+[)\]])", "", line)  # a unit stays with its heading
             starts_row = False
             yield line + "\n"
 
@@ -59,27 +73,21 @@ def _rows(lines: list[str], delimiter: str, path: Path | None = None) -> Iterato
             raise InputError(f"{path}, row {number + 1}: {error}") from None
 
 
-def _find_header(lines: list[str], path: Path) -> tuple[str, Row]:
-    """The row that names the most known columns, and the delimiter of the rows below it.
-
-    A comment is the header only where no other row is. `np.savetxt` writes one, and does not
-    give it the delimiter of the numbers.
-    """
-    heads = {d: list(itertools.islice(_rows(lines, d), _HEADER_WITHIN)) for d in _DELIMITERS}
+def _named_header(heads: Heads, knows: Callable[[str], object]) -> tuple[str, Row] | None:
+    """The row that names the most known columns, and the delimiter of the rows below it."""
 
     def fit(delimiter: str, header: Row) -> int:
         """How many numbers the first row below has, if it has as many cells."""
         below = (r for r in heads[delimiter] if r.number > header.number and not r.commented)
-        cells = next(below, Row(0, [])).cells
+        cells = next((r.cells for r in below if not r.only_units), [])
         return sum(map(is_number, cells)) if len(cells) == len(header.cells) else 0
 
     candidates = []
     for own, rows in heads.items():
         for row in rows:
-            known = sum(key_of(cell) is not None for cell in row.cells)
-            if not known or (
-                any(map(is_number, row.cells)) and not any(map(is_guarded, row.cells))
-            ):
+            if any(map(is_number, row.cells)) and not any(map(is_guarded, row.cells)):
+                continue
+            if not (known := sum(bool(knows(cell)) for cell in row.cells)):
                 continue
             fits = {d: fit(d, row) for d in (own + _DELIMITERS if row.commented else own)}
             delimiter = max(fits, key=fits.__getitem__)
@@ -88,54 +96,44 @@ def _find_header(lines: list[str], path: Path) -> tuple[str, Row]:
                 order = row.number if row.commented else -row.number
                 rank = not row.commented, known, order
                 candidates.append((rank, delimiter, row))
-    if not candidates:
-        raise InputError(f"{path} has no header row that names one of: {', '.join(COLUMNS)}")
-    return max(candidates, key=lambda candidate: candidate[0])[1:]
+    return max(candidates, key=lambda candidate: candidate[0])[1:] if candidates else None
 
 
-def _holds_a_sensor(row: Row, header: Row) -> bool:
-    pairs = zip(row.cells, header.cells, strict=False)
-    values = [cell for cell, heading in pairs if is_guarded(heading)]
-    return len(row.cells) == len(header.cells) and bool(values) and all(map(is_number, values))
+def _delimiter_of_numbers(heads: Heads) -> str:
+    """The one that finds the most numbers in the fewest cells: in the last row, or else above."""
+
+    def score(delimiter: str) -> list[tuple[int, int]]:
+        rows = [row for row in heads[delimiter] if not row.commented]
+        return [(row.values, -row.width) for row in reversed(rows[-2:])]
+
+    return max(heads, key=score)
 
 
-def _without_comments(rows: list[Row], header: Row, path: Path) -> list[Row]:
-    """Sensors may be named #1, #2 and so on, but then they all are."""
-    kept = [row for row in rows if not row.commented]
-    numbered = [
-        row for row in rows if re.match(r"#\d", tidy(row.cells[0])) and _holds_a_sensor(row, header)
-    ]
-    if numbered and kept and not any(tidy(row.cells[0])[:1].isdigit() for row in kept):
-        warn(f"{path}, row {numbered[0].number} starts with #, so it is a comment and no sensor")
-    return kept or numbered
+def _header_above_numbers(heads: Heads, delimiter: str) -> Row | None:
+    """The last row of words above the numbers that is as wide as they are."""
+    rows = [row for row in heads[delimiter] if not row.commented and not row.only_units]
+    # A title may hold a number too, but then a row of words follows it.
+    pairs = zip(rows, rows[1:] + rows[-1:], strict=True)
+    first = next((row for row, after in pairs if row.values and after.values), None)
+    if first is None:
+        return None
+    above = [row for row in rows if row.number < first.number and not row.values]
+    if not above or above[-1].width < first.width:
+        delimiters = delimiter.strip(" ") + _DELIMITERS  # a space may only follow a comma
+        comments = (row for own in delimiters for row in heads[own] if row.commented)
+        above = [row for row in comments if row.number == first.number - 1]
+        return next((row for row in above if row.width == first.width), None)
+    return above[-1] if delimiter != " " or above[-1].width == first.width else None
 
 
-def read_rows(text: str, path: Path) -> tuple[str, Row, list[Row]]:
-    """The delimiter, the header, and the rows below it, each with as many cells."""
-    lines = text.split("\n")
-    delimiter, header = _find_header(lines, path)
-    count = len(header.cells)
-    # A cell right of the last heading may be the second half of a split decimal.
-    width = max(index for index, cell in enumerate(header.cells, 1) if tidy(cell))
-    rows: list[Row] = []
-    uncommented = 0
-    for row in _rows(lines, delimiter, path):
-        if row.number > header.number:
-            rows.append(row)
-            uncommented += not row.commented
-        elif not row.commented and _holds_a_sensor(row, header):
-            raise InputError(f"{path}, row {row.number}: a sensor stands above the header")
-        if uncommented > MAX_SENSORS:
-            raise InputError(f"{path} has more than the limit of {MAX_SENSORS:,} sensors")
-    rows = _without_comments(rows, header, path)
-    for number, cells in rows:
-        place = f"{path}, row {number}"
-        if any(map(tidy, cells[width:])):
-            raise InputError(f"{place}, column {width + 1}: more cells than the header has")
-        if delimiter == " " and len(cells) < count:
-            raise InputError(f"{place}: fewer cells than the header has")
-        if any(cell.count("\n") and cell.count(delimiter) >= count - 1 for cell in cells):
-            raise InputError(f"{place}: a quote is not closed, and hides later rows")
-    if not rows:
-        raise InputError(f"{path} has no sensors below its header in row {header.number}")
-    return delimiter, header, [Row(n, (cells + [""] * count)[:count]) for n, cells in rows]
+def find_layout(lines: list[str], knows: Callable[[str], object] | None) -> tuple[str, Row | None]:
+    """The delimiter and the header: by the headings that the caller `knows`, or by the numbers.
+
+    A comment is the header only where no other row is. `np.savetxt` writes one, and does not
+    give it the delimiter of the numbers.
+    """
+    heads = {d: list(itertools.islice(split_rows(lines, d), _HEADER_WITHIN)) for d in _DELIMITERS}
+    if knows and (found := _named_header(heads, knows)):
+        return found
+    delimiter = _delimiter_of_numbers(heads)
+    return delimiter, _header_above_numbers(heads, delimiter)

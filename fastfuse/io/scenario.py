@@ -11,8 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from fastfuse.io.arrays import load_gains, load_points
 from fastfuse.io.columns import COLUMNS
-from fastfuse.io.matrix import read_matrix
+from fastfuse.io.files import same_file
+from fastfuse.io.points import ratio
 from fastfuse.io.quantizers import DERIVED, QUANTIZER_MODELS, keys_of, make_quantizer, model_of
 from fastfuse.io.sensors import SensorTable, read_sensors
 from fastfuse.io.text import read_text
@@ -144,8 +146,13 @@ def _add_table(keys: Table, quantizer: Table, path: Path) -> SensorTable:
         given |= set(_TABLES["quantizer"]) - set(keys_of(model))
     elif quantizer:
         given.add("local_pfa")
+    file = _beside(path, keys["sensors"])
+    for factor in keys["fading"]:
+        places = factor.get("positions")
+        if isinstance(places, str) and same_file(_beside(path, places), file):
+            del factor["positions"]  # they are the table's by default
     lacking = _lacking([*keys["fading"], *keys["noise"]])
-    table = read_sensors(_beside(path, keys["sensors"]), given, lacking)
+    table = read_sensors(file, given, lacking)
     columns = table.keys_of("quantizer")
     if "bits" in columns and "local_pfa" in columns:
         checks.warn(f"{table.path}: local_pfa is ignored, since the table gives bits")
@@ -158,20 +165,29 @@ def _add_table(keys: Table, quantizer: Table, path: Path) -> SensorTable:
     for column in PARAMETERS.keys() & table.columns:
         lacking[column][PARAMETERS[column][1]] = table.columns[column]
     if "x" in table.columns and "y" in table.columns:
-        places = [table.columns[axis] for axis in "xyz" if axis in table.columns]
-        lacking["x"]["positions"] = np.transpose(places)
+        axes = [table.columns[axis] for axis in "xyz" if axis in table.columns]
+        lacking["x"]["positions"] = np.transpose(axes)
     return table
 
 
-def _read_arrays(fading: list[Table], beside: Path, names: Any) -> list[Path]:
-    """Replace the names of files, among the arguments of `fading`, by their arrays."""
+def _read_arrays(fading: list[Table], beside: Path, names: Any, unit: str | None) -> list[Path]:
+    """Replace the names of files, among the arguments of `fading`, by their arrays.
+
+    Lengths are put in the first unit that is named: the sensor table's `unit`, or the positions'.
+    """
+    names = list(map(str, names)) if isinstance(names, list) else []
     paths = []
     for model in fading:
         for key in ARRAYS:
-            if isinstance(model.get(key), str):
-                paths.append(_beside(beside, model[key]))
-                headings = names if key == "gains" and isinstance(names, list) else []
-                model[key] = read_matrix(paths[-1], list(map(str, headings)))
+            if not isinstance(model.get(key), str):
+                continue
+            paths.append(path := _beside(beside, model[key]))
+            if key == "gains":
+                model[key] = load_gains(path, names)
+            else:
+                places, own = load_points(path, names if key == "positions" else [])
+                unit = unit or own
+                model[key] = places * ratio(own, unit) if own else places
     return paths
 
 
@@ -188,7 +204,7 @@ def _network(
         keys["fading"].append({"model": "path-loss"})
     table = _add_table(keys, quantizer, path) if isinstance(source, str) else None
     names = keys.pop("names", table.names if table else None)
-    paths = _read_arrays(keys["fading"], path, names)
+    paths = _read_arrays(keys["fading"], path, names, table.unit if table else None)
     with _located(place, table):
         if "noise_var" not in keys:
             raise InputError("noise_var is missing" + (f", here and in {source}" if table else ""))
@@ -215,7 +231,7 @@ def _overriding(own: list[Table], others: list[Table]) -> list[Table]:
 
 def alone(models: Table, keys: Table) -> Scenario:
     """The scenario that no file describes: sensors in unit noise, with these [network] keys."""
-    paths = _read_arrays(models.get("fading", []), Path(), None)
+    paths = _read_arrays(models.get("fading", []), Path(), None, None)
     return Scenario(make_network({"noise_var": 1} | models | keys), sources=tuple(paths))
 
 

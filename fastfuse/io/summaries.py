@@ -1,15 +1,16 @@
-"""Tells a spreadsheet's row of totals or means from a sensor, by its label and its numbers."""
+"""Tells a spreadsheet's row of totals or means from its data, by its label and its numbers."""
 
 from collections.abc import Callable
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fastfuse.io.columns import tidy, words
+from fastfuse.io.cells import words
 from fastfuse.io.delimited import Row
+from fastfuse.io.sheet import Sheet
 from fastfuse.model.checks import InputError, show, warn
+from fastfuse.numerics.arrays import Floats
 
 _TOTALS = {"total", "totals", "subtotal", "sum", "sums", "summe", "gesamt", "somme", "totale", "σ"}
 _MEANS = {"mean", "means", "average", "averages", "avg", "median", "mittelwert", "moyenne"}
@@ -21,74 +22,84 @@ _LAST = 3  # rows, among which a summary is looked for by its numbers alone
 _TELLING_DIGITS = 3  # fewer agree by chance too often
 
 
-def _digits_in_common(
-    cell: str, others: list[float], statistic: Callable[[list[float]], Any]
-) -> int | None:
+Statistic = Callable[[Floats], Any]
+
+
+def _digits_in_common(cell: str, others: Floats, statistic: Statistic) -> int | None:
     """How many digits of a cell show a statistic of the other rows; None if it is not that."""
-    shown = Decimal(tidy(cell).replace(",", "."))
+    shown = Decimal(cell.rstrip("% ").replace(",", "."))
     _, digits, exponent = shown.as_tuple()
-    if not isinstance(exponent, int) or not np.isfinite([float(shown), *others]).all():
+    if not isinstance(exponent, int) or not np.isfinite(np.append(others, float(shown))).all():
         return None
     rounding = 0.5 * 10.0 ** min(exponent, 0) + 1e-9 * abs(float(shown))
     if abs(statistic(others) - float(shown)) > rounding:
         return None
-    return len(digits) if min(others) < max(others) else 0
+    return len(digits) if others.min() < others.max() else 0
 
 
-def _agrees(digits: list[int | None], least: int) -> bool:
-    return None not in digits and sum(filter(None, digits)) >= least
+def _agreeing_digits(
+    sheet: Sheet, values: dict[int, Floats], index: int, *statistics: Statistic
+) -> int:
+    """How many digits of a row show statistics of the others; 0 unless all of its columns do."""
+    total = 0
+    for column, own in values.items():
+        others = own[:index] if index else own[1:]
+        found = (_digits_in_common(sheet.columns[column][index], others, s) for s in statistics)
+        if not (digits := [count for count in found if count is not None]):
+            return 0
+        total += max(digits)
+    return total
 
 
-def _no_sensor(path: Path, row: Row, label: str) -> InputError:
-    return InputError(f"{path}, row {row.number}: {show(label)} is no sensor; remove the row")
+def _ends(sheet: Sheet) -> list[int]:
+    """The rows in which a summary may stand. It takes two others to sum up."""
+    count = len(sheet.rows)
+    return [*range(max(count - _LAST, 2), count), 0] if count > 2 else []
 
 
-def refuse_labelled_summaries(path: Path, rows: list[Row], names: int | None) -> None:
+def _no_data(sheet: Sheet, row: Row, label: str) -> InputError:
+    return InputError(
+        f"{sheet.path}, row {row.number}: {show(label)} is no {sheet.noun}; remove the row"
+    )
+
+
+def refuse_labelled_summaries(sheet: Sheet, names: int | None) -> None:
     """Refuse a row whose name or first cell says nothing but "Total", "Mean value" or the like."""
-    for row in rows:
+    for row in sheet.rows:
         for label in {row.cells[0], row.cells[names or 0]}:
             said = set(words(label))
             if said & _SUMMARIES and said <= _SUMMARIES | _FILLERS:
-                raise _no_sensor(path, row, label)
+                raise _no_data(sheet, row, label)
 
 
-def refuse_summaries(
-    path: Path, rows: list[Row], values: dict[int, list[float]], names: int | None
-) -> None:
+def refuse_summaries(sheet: Sheet, values: dict[int, Floats], names: int | None) -> None:
     """Refuse a first or last row whose numbers sum up the others, if its label bears that out.
 
-    Numbers may agree by chance, so alone they get a warning. `values` are those of the per-sensor
-    columns, by position, and `names` is a position.
+    `values` are the numbers of the columns that are read, and `names` is the column of labels.
     """
-
-    def agreement(index: int, *statistics: Callable[[list[float]], Any]) -> list[int | None]:
-        found = []
-        for place, column in values.items():
-            others = column[:index] or column[1:]
-            digits = (_digits_in_common(rows[index].cells[place], others, s) for s in statistics)
-            found.append(max((d for d in digits if d is not None), default=None))
-        return found
-
-    if len(rows) < 3:
-        return
-    unnamed = [] if names is None else [row for row in rows if not tidy(row.cells[names])]
-    for index in [*range(max(len(rows) - _LAST, 2), len(rows)), 0]:
-        row = rows[index]
+    unnamed = [] if names is None else [i for i, c in enumerate(sheet.columns[names]) if not c]
+    for index in _ends(sheet):
+        row = sheet.rows[index]
         for label in row.cells:
             said = set(words(label))
             extremes = [pick for pick in (min, max) if pick.__name__ in said]
-            if said & (_SUMMARIES | _NAMES_TOO) and _agrees(
-                agreement(index, np.sum, np.mean, np.median, *extremes), 1
+            if said & (_SUMMARIES | _NAMES_TOO) and _agreeing_digits(
+                sheet, values, index, np.sum, np.mean, np.median, *extremes
             ):
-                raise _no_sensor(path, row, label)
-        found = agreement(index, np.sum, np.mean)
-        if row in unnamed and len(unnamed) <= min(_LAST, len(rows) - 2) and _agrees(found, 1):
+                raise _no_data(sheet, row, label)
+        stands_out = index in unnamed and len(unnamed) <= min(_LAST, len(sheet.rows) - 2)
+        if stands_out and _agreeing_digits(sheet, values, index, np.sum, np.mean):
             raise InputError(
-                f"{path}, row {row.number} has no name, and the totals or means of the other "
-                "rows; remove the row, or name it if it is a sensor"
+                f"{sheet.path}, row {row.number} has no name, and the totals or means of the other "
+                f"rows; remove the row, or name it if it is a {sheet.noun}"
             )
-        if _agrees(found, _TELLING_DIGITS):
+
+
+def warn_of_summaries(sheet: Sheet, values: dict[int, Floats]) -> None:
+    """Numbers may agree by chance, so with no label to bear them out they get only a warning."""
+    for index in _ends(sheet):
+        if _agreeing_digits(sheet, values, index, np.sum, np.mean) >= _TELLING_DIGITS:
             warn(
-                f"{path}, row {row.number} counts as a sensor, but has the totals or means of the "
-                "other rows; remove it if it is none"
+                f"{sheet.path}, row {sheet.rows[index].number} counts as a {sheet.noun}, but has "
+                "the totals or means of the other rows; remove it if it is none"
             )
