@@ -15,7 +15,7 @@ from fastfuse.model.checks import InputError
 from fastfuse.model.network import Network
 from fastfuse.recordings import api
 from fastfuse.recordings.annotations import existing_metadata
-from fastfuse.recordings.calibration import DEFAULT_RULE
+from fastfuse.recordings.calibration import BEST_VOTE, DEFAULT_RULE
 from fastfuse.recordings.detector import DEFAULT_PFA
 from fastfuse.recordings.result import SAVED_AS
 from fastfuse.recordings.sigmf import META
@@ -52,7 +52,9 @@ def detect(
     band: Annotated[
         str | None, Option(metavar="LOW:HIGH", help="Only this band, in Hz from the centre.")
     ] = None,
-    rule: Annotated[str | None, Option(help=f"By default, {DEFAULT_RULE}.")] = None,
+    rule: Annotated[
+        str | None, Option(help=f"Any rule or vote, or {BEST_VOTE}. By default, {DEFAULT_RULE}.")
+    ] = None,
     threads: options.Threads = None,
     kind: Annotated[
         str | None,
@@ -62,6 +64,10 @@ def detect(
     iq: Annotated[
         bool | None,
         _flag("--iq/--no-iq", panel="Recording", text="Two channels are I and Q, or two sensors."),
+    ] = None,
+    channels: Annotated[
+        list[str] | None,
+        _flag(panel="Recording", text="Only these, from 0 over all recordings.", metavar="C,..."),
     ] = None,
     noise: Annotated[
         str | None,
@@ -109,6 +115,7 @@ def detect(
             format=kind,
             rate=rate,
             iq=iq,
+            channels=options.numbers("channels", channels),
             noise=_pair("--noise", noise, "START:STOP, in samples"),
             noise_var=variances[0] if variances and len(variances) == 1 else variances,
             keep_dc=keep_dc,

@@ -21,8 +21,8 @@ from fastfuse.model.noise import EstimatedNoise
 from fastfuse.numerics.arrays import Floats
 from fastfuse.recordings import noise as noises
 from fastfuse.recordings.bursts import Bursts, Joiner, Store
-from fastfuse.recordings.calibration import DEFAULT_RULE
-from fastfuse.recordings.detector import DEFAULT_PFA, Detector, RealQuantizer
+from fastfuse.recordings.calibration import DEFAULT_RULE, fitted_detector
+from fastfuse.recordings.detector import DEFAULT_PFA, RealQuantizer
 from fastfuse.recordings.formats import Source, open_recordings
 from fastfuse.recordings.result import Detection
 from fastfuse.recordings.scanning import Scan
@@ -35,6 +35,7 @@ _MOST = 2**62
 _ODD = (
     "It is not gamma, so its measured tail sets the threshold. Faint pulses in it count as noise."
 )
+_SHARED = "The sensors share noise, and the threshold allows for that."
 
 Span = tuple[float | None, float | None] | slice | range
 
@@ -107,15 +108,23 @@ def _memory(track: float | None, samples: int) -> float | None:
     return None if track is None else track / samples
 
 
-def _noise_note(degrees: float | Floats, span: range | None, sensors: Sensors) -> str:
+def _noise_notes(
+    noise: noises.Noise, degrees: float | Floats, span: range | None, sensors: Sensors
+) -> list[str]:
     low, high = np.min(degrees), np.max(degrees)
     shown = f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
     if span:
         place = f"samples {span.start:,} to {span.stop:,}."
     else:
         first = f" of the first {sensors.length:,} samples" if sensors.wait else ""
-        place = f"the quiet windows{first}; --noise names a span that is surely quiet."
-    return f"The noise is given {shown} degrees of freedom, from {place}"
+        windows = "pauses" if noise.in_pauses else "quiet windows"
+        place = f"the {windows}{first}; --noise names a span that is surely quiet."
+    notes = [f"The noise is given {shown} degrees of freedom, from {place}"]
+    if noise.law.odd:
+        notes.append(_ODD)
+    if noise.law.shared:
+        notes.append(_SHARED)
+    return notes
 
 
 def detect(
@@ -130,6 +139,7 @@ def detect(
     format: str | None = None,
     rate: float | None = None,
     iq: bool | None = None,
+    channels: ArrayLike | None = None,
     noise: Span | None = None,
     noise_var: ArrayLike | None = None,
     keep_dc: bool = False,
@@ -156,11 +166,13 @@ def detect(
         format, rate: Where the file and its name do not tell. The rate is in samples a second.
         iq: Whether each two real channels are I and Q. By default only those of a stereo sound
             file at over 96 kHz are.
+        channels: Those to use, counted from 0 over all the sources. By default, all.
         noise: (start, stop) of samples that are surely quiet. By default they are searched for.
         noise_var: In place of that, each sensor's power of white noise (linear).
         keep_dc: Do not remove the DC offset.
         scenario: Gives the sensors, the quantizer and the rule, and without `noise` the noise.
         rule, snr_db: As for `Detector` and `Network`. By default the rule is "linear-weighted".
+            "best-vote" is the vote of the best k.
         quantizer: As for `Detector`. Or the keys of a scenario's [quantizer] table, such as
             {"local_pfa": 0.01}, for edges that are set by the noise once it is measured.
         on_burst: Is called with each burst's row as soon as it has ended.
@@ -189,13 +201,14 @@ def detect(
     shortest = checks.whole("min_windows", min_windows, 1, _MOST)
 
     with ExitStack() as closing:
-        sensors = Sensors(open_recordings(sources, format, iq, closing), samples, rate, band)
+        recordings = open_recordings(sources, format, iq, closing)
+        sensors = Sensors(recordings, samples, rate, band, channels)
         net = _network(scenario, sensors, noise_var=noise_var, snr_db=snr_db)
         memory, span = _memory(track, sensors.samples), _span(noise, sensors)
         formats_fit, degrees = sensors.check_formats(), None
         if span is None and (scenario or noise_var is not None):
             sensors.survey(range(sensors.length), keep_dc)
-            found = noises.known(sensors, net.noise_var, pfa, memory)
+            found = noises.known(sensors, net, pfa, memory)
             if memory:
                 net, degrees = found.law.applied_to(net)
             elif sensors.band:
@@ -204,10 +217,10 @@ def detect(
         else:
             found = noises.measured(sensors, span, keep_dc, pfa, memory, formats_fit)
             net, degrees = found.law.applied_to(net)
-            notes = [_noise_note(degrees, span, sensors), *[_ODD] * found.law.odd]
+            notes = _noise_notes(found, degrees, span, sensors)
         if isinstance(chosen, dict):
             chosen = make_quantizer(chosen, net if degrees is None else with_degrees(net, degrees))
-        detector = Detector(net, rule, chosen, pfa, degrees=degrees)
+        detector = fitted_detector(net, rule, chosen, degrees, found.law)
         store = Store(sensors.rate)
         breaks = [sample for about in sensors.abouts for sample in about.breaks]
         joiner = Joiner(store, sensors.samples, gap, shortest, breaks, on_burst)
@@ -220,11 +233,11 @@ def detect(
         detector,
         scan.windows,
         joiner.windows,
-        scan.skipped,
+        scan.gaps.skipped,
         sensors.rate,
         sensors.abouts[0].frequency,
         sensors.band.edges if sensors.band else None,
         (*notes, *sensors.notes),
-        tuple(sensors.abouts),
+        (*sensors.abouts, *sensors.unused),
         scan.overview.trace() if trace else None,
     )

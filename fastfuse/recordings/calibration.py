@@ -1,10 +1,6 @@
-"""Measures real noise, whose neighbouring samples are not independent.
+"""Fits a detector's threshold to measured noise, and `calibrate`."""
 
-A window's energy is then close to a gamma variable with fewer degrees of freedom than samples.
-The detector takes fewer still, as many as give that law the tail that the noise may have.
-"""
-
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,121 +10,92 @@ from fastfuse.analysis.vote import Vote
 from fastfuse.kernels import api as kernels
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
-from fastfuse.model.network import MAX_SAMPLES, Network, real_form
+from fastfuse.model.network import Network, real_form, with_degrees
 from fastfuse.numerics.arrays import Floats
 from fastfuse.recordings import tail
 from fastfuse.recordings.channel import SHORTEST_DROPOUT
-from fastfuse.recordings.detector import DEFAULT_PFA, MIN_DEGREES, Detector, RealQuantizer
-from fastfuse.recordings.quiet import serial_correlation
+from fastfuse.recordings.detector import DEFAULT_PFA, Detector, RealQuantizer, with_threshold
+from fastfuse.recordings.noise_law import NoiseLaw, measure, warn_of_tail
+from fastfuse.recordings.shared import JointNoise, Threshold, ranked_threshold
 
 DEFAULT_RULE = "linear-weighted"
-MIN_WINDOWS = 20
+BEST_VOTE = "best-vote"
 
-_UNLIKE = 0.01  # the chance of calling sensors of one colour different
-_FAR = 0.01  # false alarms expected in the span, below which a measured tail is a guess
-_LASTING, _LOUD = 0.7, 30  # a serial correlation, and a threshold over the median
+# The chance that a right threshold gives way to the measured one, which is a little less precise.
+# The model of shared noise is only approximate, so it gives way more readily.
+_DOUBT, _READY_DOUBT = 1e-4, 0.05
+_FEWEST_DUE_IF_SHARED = 0.5  # false alarms; with fewer, even the highest S is too low a threshold
 
-
-def _pooled_law(variances: Floats) -> tuple[float, float]:
-    """The variance and skew of the mean of independent gamma variables, each of mean 1."""
-    total = variances.sum()
-    return float(total / variances.size**2), float(2 * (variances**2).sum() / total**1.5)
+Fuse = Callable[[Floats], Floats]  # from energies [window, sensor] to S
 
 
-def _variances(ratios: Floats) -> Floats:
-    """Each sensor's own, unless they differ by chance alone."""
-    own = np.maximum(ratios.var(axis=0, ddof=1), 1 / MAX_SAMPLES)
-    # The logarithm of a gamma sample's variance v has the variance (2 + 2v)/(n − 1).
-    scatter = np.log(own).var() * own.size * (len(ratios) - 1) / (2 + 2 * own.mean())
-    alike = own.size == 1 or special.chdtrc(own.size - 1, scatter) > _UNLIKE
-    return np.full(own.size, own.mean()) if alike else own
+def _verified(threshold: Threshold, fuse: Fuse, law: NoiseLaw) -> Threshold:
+    """A model's threshold, or the quantile of S if the quiet windows refute the model.
 
-
-@dataclass(frozen=True)
-class NoiseLaw:
-    """What is known of the noise's energies.
-
-    Attributes:
-        means, variances: Each sensor's mean, and its variance over the square of that.
-        level: What the sensors' average of energy over mean passes at the rate `pfa`.
-        odd: Whether that is by the measured tail, since no gamma law fits.
+    Windows that were only searched for may hold one sensor's weak signal, so they refute no
+    model of noise that looks plain.
     """
-
-    means: Floats
-    variances: Floats
-    pfa: float
-    level: float
-    odd: bool = False
-
-    def widened(self) -> tuple[Floats, float]:
-        """The degrees of freedom of gamma laws that pass `level` at the rate `pfa`, and what their
-        means must be multiplied by where no degrees of freedom do that."""
-        variance, skew = _pooled_law(self.variances)
-        widest = 2 / (MIN_DEGREES * self.variances.max())
-        narrowest = min(1 / (MAX_SAMPLES * self.variances.min()), widest)
-        # Near the median, a wider law does not reach higher.
-        factors = np.geomspace(narrowest, widest, 64) if self.pfa <= 0.1 else np.r_[min(widest, 1)]
-        for _ in range(4):
-            levels = tail.skewed_quantile(self.pfa, variance * factors, skew * factors**0.5)
-            index = int(np.argmax(np.minimum(levels, self.level)))
-            factor, reached = factors[index], levels[index]
-            factors = np.geomspace(factors[max(index - 1, 0)], factor, 32)
-        shortfall = self.level / reached
-        degrees = np.clip(2 / (self.variances * factor), MIN_DEGREES, 2 * MAX_SAMPLES)
-        return degrees, float(shortfall if abs(shortfall - 1) > 1e-4 else 1)
-
-    def applied_to(self, net: Network) -> tuple[Network, float | Floats]:
-        """`net` with this noise in place of its own, and the `degrees` for a `Detector`."""
-        degrees, shortfall = self.widened()
-        net = net.replace(noise_var=shortfall * self.means / net.samples, noise=None)
-        return net, degrees if np.ptp(degrees) else float(degrees[0])
+    if law.energies is None or not (law.certain or law.shared or law.odd):
+        return threshold
+    windows = len(law.energies)
+    due = windows * law.pfa
+    if due < (_FEWEST_DUE_IF_SHARED if law.shared else tail.ENOUGH):
+        return threshold
+    values = fuse(law.energies)
+    count = int(np.count_nonzero(values > threshold.value))
+    doubt = _READY_DOUBT if law.shared and due >= tail.ENOUGH else _DOUBT
+    refuted = tail.misfit(count, windows, max(threshold.pfa, 1e-300), doubt)
+    return ranked_threshold(values, law.pfa) if refuted else threshold
 
 
-def _warn_of_tail(
-    pooled: Floats, level: float, pfa: float, samples: int, white: float | None
-) -> None:
-    # The energy of a few samples has a median far under its tail, with no signal at all.
-    loud = (white or np.inf) >= 8 and min(level, pooled.max()) > _LOUD * np.median(pooled)
-    if loud or serial_correlation(pooled) > _LASTING:
+def fused_threshold(fuse: Fuse, law: NoiseLaw) -> Threshold:
+    """The threshold of any statistic, from the sensors' joint law.
+
+    That law is first scaled until its pooled energy has the measured `level`, which carries
+    over the allowances for a short span and a long tail.
+    """
+    joint = JointNoise(law.variances, law.energies if law.shared else None)
+    pooled = joint.threshold(lambda ratios: ratios.mean(axis=1), law.pfa)
+    means = law.means * law.level / pooled.value
+    return _verified(joint.threshold(lambda ratios: fuse(ratios * means), law.pfa), fuse, law)
+
+
+def _best_vote(net: Network, degrees: float | Floats | None, pfa: float) -> Vote:
+    """Without SNRs, for the weak signal that all sensors together find half of the time.
+
+    That is ξ = z·√(2/Σν), with z the normal score of `pfa` and ν the degrees of freedom.
+    """
+    degrees = real_form(net)[0] if degrees is None else degrees
+    if net.snr is None:
+        score = max(-special.ndtri(pfa), 1)
+        net = net.replace(snr=score * np.sqrt(2 / (np.mean(degrees) * net.sensors)))
+    return Vote.best(with_degrees(net, degrees), pfa)
+
+
+def fitted_detector(
+    net: Network,
+    rule: str | Vote,
+    quantizer: RealQuantizer,
+    degrees: float | Floats | None,
+    law: NoiseLaw,
+) -> Detector:
+    """The detector that holds the Pfa of `law`, which `net` and `degrees` already describe."""
+    if rule == BEST_VOTE:
+        rule = _best_vote(net, degrees, law.pfa)
+    detector = Detector(net, rule, quantizer, law.pfa, degrees=degrees)
+    if net.sensors == 1:
+        return detector
+    exact = Threshold(detector.threshold, detector.pfa)
+    if law.shared:
+        threshold = fused_threshold(detector.fuse, law)
+    else:
+        threshold = _verified(exact, detector.fuse, law)
+    if threshold.pfa == 0 < exact.pfa:
         checks.warn(
-            "the noise does not fit a gamma law: parts of the quiet span are louder than the rest, "
-            f"and raise the threshold to {level / np.median(pooled):.3g} times its median. Look "
-            "for a signal or a change of gain there"
+            f"in this noise even the highest value of the statistic is not as rare as "
+            f"pfa={law.pfa:g}, so the detector never fires. Raise pfa or the quantizer's edges"
         )
-    elif pooled.size * pfa < _FAR:
-        checks.warn(
-            f"the noise does not fit a gamma law, and the quiet span is too short for pfa={pfa:g}: "
-            f"the threshold is extrapolated from the tail of {pooled.size:,} windows. A span of "
-            f"{5 / pfa * samples:.2g} samples would test it"
-        )
-
-
-def measure(energies: Floats, pfa: float, samples: int, white: float | None) -> NoiseLaw:
-    """From noise energies [window, sensor]. White noise would have `white` degrees of freedom."""
-    pfa, (windows, sensors) = checks.probability("pfa", pfa), energies.shape
-    if windows < MIN_WINDOWS:
-        raise InputError(
-            f"calibration needs at least {MIN_WINDOWS} quiet windows, "
-            f"{MIN_WINDOWS * samples:,} samples; got {windows}"
-        )
-    means = energies.mean(axis=0)
-    if not means.all():
-        raise InputError(f"sensor {np.argmin(means)} has no noise to calibrate on: it is constant")
-    if not checks.MIN_SCALE < (power := means / samples).min() <= power.max() < checks.MAX_SCALE:
-        worst = power[np.argmax(np.abs(np.log(power)))]
-        raise InputError(f"the noise has the absurd power {worst:.3g}; check its format and scale")
-    ratios = energies / means
-    variances, pooled = _variances(ratios), ratios.mean(axis=1)
-    # Noise that the sensors share makes the pooled energy vary more than their own variances say.
-    apart, skew = _pooled_law(variances)
-    variance = max(float(pooled.var(ddof=1)), 1e-30)
-    colour = 0.5 if white is None else max(1 - 2 / (variance * sensors * white), 0)
-    level, measured = tail.level(pooled, pfa, skew * (variance / apart) ** 0.5, colour)
-    if measured:
-        _warn_of_tail(pooled, level, pfa, samples, white)
-    # Dividing by a measured mean raises an energy on average, and pooling does not dilute that.
-    level *= 1 + (1 - 1 / sensors) * variances.mean() / windows
-    return NoiseLaw(means, variances, pfa, level, measured)
+    return with_threshold(detector, *threshold)
 
 
 def _without_zeros(energies: Floats) -> Floats:
@@ -155,7 +122,7 @@ def calibrate(
     Args:
         noise: Samples of shape (windows, M, N), with no DC offset in them. Or their energies, of
             shape (windows, M) or (windows,): any linear measure of power will do.
-        rule, quantizer, pfa: As for `Detector`.
+        rule, quantizer, pfa: As for `Detector`. The rule may also be "best-vote".
         snr: Only some rules need it.
         samples, complex_samples: What the energies were summed over, if that is known. The
             detector then takes samples too; `fuse` always takes energies.
@@ -196,5 +163,7 @@ def calibrate(
     if net.samples >= SHORTEST_DROPOUT or np.any(energies % 1):
         energies = _without_zeros(energies)
     white = real_form(net)[0] if samples else None
-    net, degrees = measure(energies, pfa, net.samples, white).applied_to(net)
-    return Detector(net, rule, quantizer, pfa, degrees=degrees)
+    law = measure(energies, pfa, net.samples, white)
+    warn_of_tail(law, net.samples, white)
+    net, degrees = law.applied_to(net)
+    return fitted_detector(net, rule, quantizer, degrees, law)

@@ -4,13 +4,14 @@ import numpy as np
 
 from fastfuse._ext import passes
 from fastfuse.kernels.tiles import Array
-from fastfuse.numerics.arrays import Floats
+from fastfuse.numerics.arrays import Floats, Ints
 
 SHORTEST_DROPOUT = 32  # samples
 
 _CLUSTER = 0.2  # the least share of the quieter blocks that a DC offset must hold
 _ONLY_CLUSTER = 0.9
 _CANDIDATES = 32
+_LEAST_STUCK = 8  # samples in a window, for their being equal to show a stuck converter
 _LARGEST_COUNT = 2.0**40
 _LARGEST_FLOAT = 1e100  # whose square does not overflow
 
@@ -69,6 +70,11 @@ def _offset(blocks: Floats, quiet: Floats, nominal: float) -> Floats:
     return centre if (bends or glides) and lopsided < swing / 3 else middle
 
 
+def _impossible_run(share: float) -> int:
+    """The length at which a run of samples that are so common has the chance e⁻²⁵."""
+    return int(-25 / np.log(share)) if 0 < share < 1 else 0
+
+
 class Channel:
     """Learns them from `blocks[block, sample, component]`, taken all over the recording.
 
@@ -100,9 +106,9 @@ class Channel:
         # Noise of under one count has runs of zeros of its own, and a dropout must outlast them.
         shares = [(quiet == fill).all(axis=1).mean(axis=1) for fill in fills]
         share = max(float(np.median(each)) for each in shares) if len(quiet) else 0.0
-        self._run = SHORTEST_DROPOUT
-        if 0 < share < 1:
-            self._run = max(int(-25 / np.log(share)), SHORTEST_DROPOUT)
+        self._run = max(_impossible_run(share), SHORTEST_DROPOUT)
+        repeats = (quiet[..., 1:] == quiet[..., :1]).all(axis=1)
+        self._stuck_run = max(_impossible_run(repeats.mean() if repeats.size else 0), _LEAST_STUCK)
         self._fill_powers = (((np.array(fills)[:, None] - self.zero) / self.scale) ** 2).sum(axis=1)
 
     def blank(
@@ -119,3 +125,15 @@ class Channel:
         return passes.blank_dropouts(
             raw.view(np.uint8), self._mask, self._fills, self._run, low, high, not usual, energies
         )
+
+    def stuck(self, raw: Array, energies: Floats) -> Ints:
+        """The windows whose samples are all the same. A lone one among others may be missed."""
+        # Such windows have equal energies, so few others need to be read.
+        same = energies[1:] == energies[:-1]
+        if len(raw) < self._stuck_run * energies.size or (same.size and not same.any()):
+            return np.empty(0, int)
+        windows = raw.reshape(energies.size, -1, raw.shape[1])
+        suspects = np.flatnonzero(np.append(True, same) | np.append(same, True))
+        suspects = suspects[(windows[suspects, 0] == windows[suspects, -1]).all(axis=1)]
+        constant = (windows[suspects] == windows[suspects, :1]).all(axis=(1, 2))
+        return np.asarray(suspects[constant & ~np.isnan(energies[suspects])])

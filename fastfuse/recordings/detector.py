@@ -1,5 +1,6 @@
 """`Detector`."""
 
+import copy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -162,6 +163,13 @@ class Detector(Record):
             trial = tuple(np.argwhere(np.isnan(np.atleast_1d(statistic)))[0].tolist())
             raise InputError(f"x has NaN samples in trial {trial}; `statistic` gives NaN there")
         return statistic > firing_level(self)
+
+
+def with_threshold(detector: Detector, threshold: float, pfa: float) -> Detector:
+    """A copy whose threshold and false-alarm rate were measured, not derived from its network."""
+    measured = copy.copy(detector)
+    measured._set(threshold=threshold, pfa=pfa)
+    return measured
 
 
 def firing_level(detector: Detector) -> float:

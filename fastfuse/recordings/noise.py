@@ -1,88 +1,71 @@
-"""Finds a recording's noise, and sets up the detector and the tracker for it."""
+"""Finds a recording's noise, and sets up the tracker for it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import special
 
+from fastfuse.analysis.api import analyze
 from fastfuse.model import checks
-from fastfuse.model.checks import InputError
+from fastfuse.model.network import Network, with_degrees
 from fastfuse.numerics.arrays import Bools, Floats, Ints
-from fastfuse.recordings.calibration import MIN_WINDOWS, NoiseLaw, measure
-from fastfuse.recordings.quiet import pooled, quiet_windows
+from fastfuse.recordings import credibility
+from fastfuse.recordings import sample as sampling
+from fastfuse.recordings.noise_law import MIN_WINDOWS, NoiseLaw, measure, warn_of_tail
+from fastfuse.recordings.sample import LEAST_SAMPLED, Sample, complete
 from fastfuse.recordings.sensors import Sensors
 from fastfuse.recordings.tracking import Tracker, usual_range, with_tracking_error
-
-# The most energies to calibrate on, in a quiet span and without one, and the most bytes to read.
-_SPAN_ENERGIES, _GUESS_ENERGIES, _GUESS_BYTES = 1 << 21, 1 << 15, 1 << 23
-_LEAST_SAMPLED = 256  # windows
-_STEADY = 2.0  # times white noise's degrees of freedom
 
 
 @dataclass(frozen=True)
 class Noise:
-    """The `law` of its energies, after the `tracker` if there is one, and their `usual` range."""
+    """What is known of a recording's noise.
+
+    Attributes:
+        law: Of its energies, after the `tracker` if there is one.
+        usual: Each sensor's range of them.
+        law_without: The law of the sensors that remain when some are lost.
+        alike: Whether the sensors' noises are independent, and differ only in power.
+        reports: On how many windows each sensor's noise was measured.
+        searched, in_pauses: Whether it was searched for, and found between a varying signal.
+    """
 
     law: NoiseLaw
     usual: Floats
     tracker: Tracker | None
+    law_without: Callable[[Bools], NoiseLaw]
+    alike: bool
+    reports: Ints
+    searched: bool = False
+    in_pauses: bool = False
+
+    def least_heard(self, count: int) -> Bools:
+        """So many sensors, without which the rest share the most measured windows."""
+        chosen = np.zeros(self.reports.size, bool)
+        chosen[np.argsort(self.reports, kind="stable")[:count]] = True
+        return chosen
 
 
-def known(sensors: Sensors, powers: Floats, pfa: float, memory: float | None) -> Noise:
-    """White noise of the given powers. With a `memory`, they are where tracking starts."""
-    means = powers * sensors.samples * (sensors.band.share if sensors.band else 1)
+def known(sensors: Sensors, net: Network, pfa: float, memory: float | None) -> Noise:
+    """White noise of the network's powers. With a `memory`, they are where tracking starts."""
+    means = net.noise_var * sensors.samples * (sensors.band.share if sensors.band else 1)
     variances = np.full(sensors.count, 2 / sensors.white)
     usual, pfa = usual_range(means, variances), checks.probability("pfa", pfa)
+
+    def law_without(lost: Bools) -> NoiseLaw:
+        if memory:
+            level = with_tracking_error(variances[~lost], memory, pfa)
+        else:  # by the exact engine, since a scenario's noise may be uncertain
+            unit = net.replace(noise_var=1 / net.samples, snr=0, fading=None, loss=1.0 * lost)
+            total = analyze(with_degrees(unit, sensors.white), "linear-equal", pfa=pfa).threshold
+            level = float(total / (~lost).sum())
+        return NoiseLaw(means[~lost], variances[~lost], pfa, level)
+
     level = with_tracking_error(variances, memory, pfa) if memory else np.nan
     tracker = Tracker(means, variances, usual, memory) if memory else None
-    return Noise(NoiseLaw(means, variances, pfa, level), usual, tracker)
-
-
-def _sample(sensors: Sensors, span: range) -> tuple[Floats, Ints]:
-    most = min(_GUESS_ENERGIES // sensors.count, _GUESS_BYTES // (sensors.frame * sensors.samples))
-    return sensors.sampled(span, max(most, _LEAST_SAMPLED))
-
-
-def _quiet(energies: Floats, sensors: Sensors) -> Bools:
-    if len(energies) < MIN_WINDOWS:
-        return np.ones(len(energies), bool)
-    return quiet_windows(pooled(energies + sensors.grains), sensors.white * sensors.count)[0]
-
-
-def _search(sensors: Sensors, keep_dc: bool) -> tuple[Floats, Bools]:
-    """Energies from all over the recording, and which are quiet."""
-    while True:
-        sensors.survey(range(sensors.length), keep_dc)
-        energies, counts = _sample(sensors, range(sensors.length))
-        quiet = _quiet(energies, sensors)
-        if quiet.sum() >= MIN_WINDOWS:
-            return energies, quiet
-        if not sensors.read_ahead(None):
-            break
-    windows = sensors.length // sensors.samples
-    cause = "Lower samples"
-    if len(energies) < MIN_WINDOWS <= windows:
-        sensor = int(np.argmax(counts.sum(axis=1)))
-        cause = (
-            f"Sensor {sensor}, in {sensors.name(sensor)}, has no noise to calibrate on, but zeros "
-            "or NaN. Check the format, leave it out"
-        )
-    raise InputError(
-        f"calibration needs at least {MIN_WINDOWS} quiet windows, and found {quiet.sum()} among "
-        f"{windows:,}. {cause}, or give --noise-var"
-    )
-
-
-def _read_span(sensors: Sensors, span: range, keep_dc: bool) -> tuple[Floats, Bools]:
-    sensors.survey(span, keep_dc)
-    energies, counts = sensors.sampled(span, max(_SPAN_ENERGIES // sensors.count, _LEAST_SAMPLED))
-    if counts[:, 0].any():
-        name = sensors.name(int(np.argmax(counts[:, 0])))
-        raise InputError(f"{name} has NaN or infinite samples in the quiet span")
-    if counts.any() and len(energies) < MIN_WINDOWS:
-        raise InputError("the quiet span has no noise to calibrate on: it holds zeros")
-    return energies, np.ones(len(energies), bool)
+    law = NoiseLaw(means, variances, pfa, level)
+    return Noise(law, usual, tracker, law_without, net.noise is None, np.zeros(sensors.count, int))
 
 
 def _shape(noise: Floats) -> tuple[Floats, Floats, Floats]:
@@ -95,52 +78,39 @@ def _shape(noise: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _tracked(
-    energies: Floats,
-    quiet: Bools,
-    lead: Floats | None,
-    sensors: Sensors,
-    memory: float,
-    share: float,
+    sample: Sample, columns: Ints, sensors: Sensors, span: range | None, memory: float
 ) -> tuple[Floats, Tracker, Floats]:
     """The noise as a tracker leaves it, that tracker at the recording's start, and its range.
 
-    `energies` are a `share` of their span, so they drift faster than it does. `lead` has those
-    before a quiet span, and is None if there is no such span.
+    The last two are for all sensors, of which each goes by one of the sample's `columns`.
     """
+    energies, whole = sample.energies, complete(sample.energies)
     # A level that is sure to be noise's, from which to go back to the start.
-    anchor = np.flatnonzero(quiet)[quiet.sum() // 2 :][: MIN_WINDOWS // 2]
-    brief = max(memory * share, min(memory, _LEAST_SAMPLED))
-    noise = energies[quiet]
+    sure = np.flatnonzero(sample.quiet & whole)
+    anchor = sure[sure.size // 2 :][: MIN_WINDOWS // 2]
+    # The sample is a share of its span, so it drifts faster than that does.
+    share = len(energies) * sensors.samples / len(span or range(sensors.length))
+    brief = max(memory * share, min(memory, LEAST_SAMPLED))
+    noise = energies[sample.quiet]
     for _ in range(2):  # the first pass has a range that the drift has widened
-        shape = _shape(noise)
+        shape = _shape(noise[complete(noise)])
         make = partial(Tracker, *shape)
         back, ahead = make(brief), make(brief)
         back.gains[:] = energies[anchor].mean(axis=0) / shape[0]
         back.follow(energies[anchor[0] :: -1].T.copy())
         ahead.gains[:] = back.gains
         steady = ahead.follow(energies.T.copy()).T
-        kept = _quiet(steady, sensors) if lead is None else quiet
-        noise = steady[kept if kept.sum() >= MIN_WINDOWS else quiet]
-    if lead is not None:
-        back.follow(lead[::-1].T.copy())
-    tracker = make(memory)
-    tracker.gains[:] = back.gains
-    return noise, tracker, shape[2]
-
-
-def _warn_of_carrier(sensors: Sensors, law: NoiseLaw, windows: int) -> None:
-    sensor = int(np.argmin(law.variances))
-    excess = 2 / (law.variances[sensor] * sensors.white)
-    if (
-        excess > _STEADY
-        and special.chdtr(windows - 1, (windows - 1) / excess) < 1e-4 / sensors.count
-    ):
-        checks.warn(
-            f"{sensors.name(sensor)} holds a steady carrier, a DC offset or a signal that never "
-            f"stops: its quietest windows vary too little for noise ({excess * sensors.white:.3g} "
-            f"degrees of freedom, where noise has at most {sensors.white:.4g}). Only what rises "
-            "above it is found; --band can leave a carrier out, and --noise-var sets the noise"
-        )
+        kept = sample.quiet
+        if not (span or sample.in_pauses):
+            kept = sampling.lowest_cluster(steady, sample.living, sensors)
+        noise = steady[kept if (kept & whole).sum() >= MIN_WINDOWS else sample.quiet]
+    if span:
+        lead = sampling.spread_over(sensors, range(span.start))
+        back.follow(lead[::-1, sample.living].T.copy())
+    means, variances, usual = (part[columns] for part in shape)
+    tracker = Tracker(means, variances, usual, memory)
+    tracker.gains[:] = back.gains[columns]
+    return noise, tracker, usual
 
 
 def measured(
@@ -151,14 +121,40 @@ def measured(
     memory: float | None,
     formats_fit: bool,
 ) -> Noise:
-    """On a quiet `span`, or else on the quiet windows of the whole recording."""
-    energies, quiet = _read_span(sensors, span, keep_dc) if span else _search(sensors, keep_dc)
-    noise, tracker, usual = energies if span else energies[quiet], None, None
-    if memory and len(noise) >= MIN_WINDOWS and noise.any(axis=0).all():
-        lead = _sample(sensors, range(span.start))[0] if span else None
-        share = len(energies) * sensors.samples / len(span or range(sensors.length))
-        noise, tracker, usual = _tracked(energies, quiet, lead, sensors, memory, share)
-    law = measure(noise, pfa, sensors.samples, sensors.white)
+    """On a quiet `span`, or else on the quiet windows of the whole recording.
+
+    A sensor with too few quiet windows is marked as dead, and has a living one's noise in the law.
+    """
+    sample = (
+        sampling.of_span(sensors, span, keep_dc) if span else sampling.searched(sensors, keep_dc)
+    )
+    living, noise = sample.living, sample.energies[sample.quiet]
+    columns = np.maximum(np.cumsum(living) - 1, 0)
+    tracker, usual = None, None
+    if memory and len(noise) >= MIN_WINDOWS and noise[complete(noise)].any(axis=0).all():
+        noise, tracker, usual = _tracked(sample, columns, sensors, span, memory)
+
+    def law_without(lost: Bools) -> NoiseLaw:
+        own = noise[:, columns[~lost]]
+        return measure(own[complete(own)], pfa, sensors.samples, sensors.white, span is not None)
+
+    law = law_without(~living)
+    # Pauses differ in level and hold the signal's faint edges, which is no news.
+    if not sample.in_pauses:
+        warn_of_tail(law, sensors.samples, sensors.white)
     if formats_fit:
-        _warn_of_carrier(sensors, law, len(noise))
-    return Noise(law, usual_range(law.means, law.variances) if usual is None else usual, tracker)
+        credibility.warn_of_carrier(sensors, sample, law)
+        if not span:
+            credibility.warn_of_wild_noise(sensors, sample, law)
+            credibility.warn_of_fallen_channel(sensors, sample, law)
+    law, sensors.dead = law.taken(columns), ~living
+    return Noise(
+        law,
+        usual_range(law.means, law.variances) if usual is None else usual,
+        tracker,
+        law_without,
+        alike=not (law.shared or law.odd or np.ptp(law.variances)),
+        reports=(~np.isnan(noise)).sum(axis=0)[columns] * living,
+        searched=span is None,
+        in_pauses=sample.in_pauses,
+    )

@@ -5,8 +5,8 @@ import threading
 import numpy as np
 
 from fastfuse.numerics.arrays import Floats
-from fastfuse.recordings.calibration import MIN_WINDOWS
-from fastfuse.recordings.quiet import quiet_windows, scatter
+from fastfuse.recordings.noise_law import MIN_WINDOWS
+from fastfuse.recordings.quiet import mean_of_present, quiet_windows, scatter
 
 _BUCKETS, _PARTS = 2048, 8
 _LOW, _HIGH, _GAIN, _FIRST = range(4)
@@ -34,7 +34,7 @@ class Overview:
 
     def pooled(self, energies: Floats) -> Floats:
         """The sensors' average of energies [sensor, window] over the noise's."""
-        return np.asarray((energies / self._means[:, None]).mean(axis=0))
+        return mean_of_present(energies.T / self._means)
 
     def add_energies(self, first: int, energies: Floats) -> None:
         """Keep that of each bucket's first window."""
@@ -60,9 +60,13 @@ class Overview:
         used = -(-self.windows // self.bucket)
         return np.vstack([np.arange(used) * self.bucket, self._rows[:_FIRST, :used]])
 
+    def energies(self) -> Floats:
+        """The pooled energies of windows from all over the scan, in their order."""
+        return np.asarray(self._rows[_FIRST][~np.isnan(self._rows[_FIRST])])
+
     def drift(self, white: float) -> float:
         """By how many dB the noise level moves, if that is enough to spoil the Pfa, or else 0."""
-        energy = self._rows[_FIRST][~np.isnan(self._rows[_FIRST])]
+        energy = self.energies()
         if energy.size < _PARTS * MIN_WINDOWS:
             return 0
         roots, quiet = np.cbrt(energy), quiet_windows(energy, white)[1]

@@ -21,12 +21,20 @@ _SPUR_SHARE, _VALLEY, _STRONG = (
 _WANDER = 0.15  # a serial correlation
 
 
+def mean_of_present(values: Floats) -> Floats:
+    """The mean of each row of [window, sensor] without its NaN, and NaN if that is all it has."""
+    present = ~np.isnan(values)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(values.sum(axis=1, where=present) / present.sum(axis=1))
+
+
 def pooled(energies: Floats) -> Floats:
     """One energy for each row of [window, sensor], with the sensors' noise on one scale."""
     if energies.shape[1] == 1:
         return energies[:, 0]
-    floor = np.quantile(energies, _SEED / 2, axis=0)
-    return np.asarray((energies / np.where(floor > 0, floor, np.inf)).mean(axis=1))
+    quantile = np.nanquantile if np.isnan(energies).any() else np.quantile  # which is faster
+    floor = quantile(energies, _SEED / 2, axis=0)
+    return mean_of_present(energies / np.where(floor > 0, floor, np.inf))
 
 
 def serial_correlation(values: Floats) -> float:

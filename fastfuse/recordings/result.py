@@ -28,7 +28,7 @@ class Detection:
         bursts: A table with the columns `start`, `end` and `peak`.
         detector: What decided. With `track`, it saw energies scaled to a steady noise level.
         windows, windows_above, windows_skipped: All, those in bursts before any were joined or
-            left out, and those with NaN or dropouts, which got no decision.
+            left out, and those with NaN or dropouts in all channels, which got no decision.
         rate, frequency, band: In Hz, where they are known.
         notes: In words, how the recordings were read and the noise was found.
     """

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastfuse.kernels.tiles import Array
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
 from fastfuse.numerics.arrays import Floats, Ints
@@ -12,7 +13,8 @@ from fastfuse.recordings.band import Band
 from fastfuse.recordings.channel import Channel
 from fastfuse.recordings.raw import check_format
 from fastfuse.recordings.recording import Description, Recording
-from fastfuse.recordings.windows import window_energies
+from fastfuse.recordings.selection import pick_channels
+from fastfuse.recordings.windows import energies_without_rumble, window_energies
 
 MAX_WINDOW_BYTES = 1 << 26  # over all sensors
 
@@ -37,10 +39,8 @@ def _rate(abouts: Sequence[Description], given: float | None) -> tuple[float | N
         checks.warn(f"the sample rates in the names differ, so none is used: {listed}")
         return None, ""
     rate = next(iter(known.values()), None)
-    return (
-        rate,
-        f"The rate, {rate:.12g} Hz, is from the file's name." if rate and not stated else "",
-    )
+    origin = next((about.rate_origin for about in abouts if about.named_rate), "")
+    return rate, f"The rate, {rate:.12g} Hz, is from {origin}." if rate and not stated else ""
 
 
 def _scattered(total: int, size: int, places: int) -> Iterator[tuple[int, int]]:
@@ -64,6 +64,8 @@ class Sensors:
         white: The degrees of freedom of white noise's energy.
         chunk: The most windows to read at a time.
         notes: The choices that were made.
+        abouts, unused: The recordings that hold a sensor, and the others.
+        dead: The sensors to take for lost throughout.
     """
 
     def __init__(
@@ -72,10 +74,16 @@ class Sensors:
         samples: float,
         rate: float | None,
         band: ArrayLike | None,
+        channels: ArrayLike | None = None,
     ) -> None:
-        self.recordings, self.abouts = recordings, [each.about for each in recordings]
+        self._picks = pick_channels(recordings, channels)
+        self._used = {pick.source: recordings[pick.source] for pick in self._picks}
+        self.unused = [each.about for i, each in enumerate(recordings) if i not in self._used]
+        self.recordings = recordings = list(self._used.values())
+        self.abouts = [each.about for each in recordings]
         first = self.abouts[0]
-        self.count = sum(about.channels for about in self.abouts)
+        self.count = len(self._picks)
+        self.dead = np.zeros(self.count, bool)
         self.frame = sum(about.frame for about in self.abouts)
         self.samples = checks.whole("samples", samples, 1, MAX_WINDOW_BYTES // self.frame)
         self.is_complex = first.components == 2
@@ -89,6 +97,9 @@ class Sensors:
         self.wait = recordings[0].wait
         self.rate, note = _rate(self.abouts, rate)
         self.notes = [text for text in (*(about.note for about in self.abouts), note) if text]
+        if channels is not None:
+            numbers = ", ".join(str(pick.number) for pick in self._picks)
+            self.notes.append(f"Only these channels are used: {numbers}.")
         self.band = None if band is None else Band(band, self.samples, self.rate, self.is_complex)
         self.white = self.band.degrees if self.band else self.samples * first.components
         self.chunk = max(
@@ -133,28 +144,56 @@ class Sensors:
         each = _BLOCKS // _PLACES
         places = int(np.clip(_CHUNK_BYTES // (8 * self.frame * size * each), 2, _PLACES))
         pieces = list(_scattered(len(span) // size, each, places))
-        self._channels = []
-        for recording in self.recordings:
+        blocks = {}
+        for source, recording in self._used.items():
             parts = [recording.read(span.start + i * size, n * size).copy() for i, n in pieces]
-            for raw in np.concatenate(parts, axis=1):
-                self._channels.append(Channel(raw.reshape(-1, size, raw.shape[1]), keep_dc))
+            blocks[source] = np.concatenate(parts, axis=1)
+        raws = (blocks[pick.source][pick.row] for pick in self._picks)
+        self._channels = [Channel(raw.reshape(-1, size, raw.shape[1]), keep_dc) for raw in raws]
 
-    def energies(self, start: int, out: Floats, usual: Floats | None = None) -> Ints:
+    def _read(self, start: int, size: int) -> list[Array]:
+        """Each sensor's raw[sample, component]."""
+        parts = {source: recording.read(start, size) for source, recording in self._used.items()}
+        return [parts[pick.source][pick.row] for pick in self._picks]
+
+    def _blank_stuck(self, raws: list[Array], out: Floats, counts: Ints) -> None:
+        """A channel that holds one value is dead, unless all do, as under a clipped carrier."""
+        stuck = [c.stuck(raw, row) for c, raw, row in zip(self._channels, raws, out, strict=True)]
+        if not any(windows.size for windows in stuck):
+            return
+        everywhere = np.bincount(np.concatenate(stuck)) == self.count
+        for sensor, windows in enumerate(stuck):
+            alone = windows[~everywhere[windows]]
+            # The windows beside a stuck one hold a part of its run.
+            lost = np.clip(np.concatenate([alone - 1, alone, alone + 1]), 0, out.shape[1] - 1)
+            out[sensor, lost] = np.nan
+            counts[sensor, 1] += alone.size
+
+    def energies(
+        self, start: int, out: Floats, usual: Floats | None = None, high_pass: bool = False
+    ) -> Ints:
         """Fill out[sensor, window], from the sample `start` on.
 
         Windows with NaN or infinite samples, and those with dropouts, get NaN. The result counts
         the two kinds for each sensor. `usual[sensor]` is the range of its noise's energies.
         """
-        size, counts = out.shape[1] * self.samples, []
-        raws = (raw for recording in self.recordings for raw in recording.read(start, size))
+        raws = self._read(start, out.shape[1] * self.samples)
+        counts = np.zeros((self.count, 2), np.int64)
         for index, (raw, channel, row) in enumerate(zip(raws, self._channels, out, strict=True)):
+            if self.dead[index]:
+                row[:], counts[index, 1] = np.nan, row.size
+                continue
             with np.errstate(invalid="ignore", over="ignore"):
                 if self.band:
                     self.band.energies(raw, channel.zero, channel.scale, row)
+                elif high_pass:
+                    energies_without_rumble(raw, self.samples, channel.scale, row)
                 else:
                     window_energies(raw, self.samples, channel.zero, channel.scale, row)
-            counts.append(channel.blank(raw, row, None if usual is None else tuple(usual[index])))
-        return np.array(counts)
+            counts[index] = channel.blank(raw, row, None if usual is None else tuple(usual[index]))
+        if self.count > 1:
+            self._blank_stuck(raws, out, counts)
+        return counts
 
     @property
     def grains(self) -> Floats:
@@ -163,11 +202,15 @@ class Sensors:
 
     def name(self, sensor: int) -> str:
         """The recording that holds a sensor."""
-        return [about.name for about in self.abouts for _ in range(about.channels)][sensor]
+        return self._used[self._picks[sensor].source].about.name
 
-    def sampled(self, span: range, most: int) -> tuple[Floats, Ints]:
-        """The energies [window, sensor] of `span`, or of `most` windows from all over it, without
-        those that are NaN; and their counts."""
+    def label(self, sensor: int) -> str:
+        """A sensor's channel, as `channels` counts them, and its recording."""
+        return f"channel {self._picks[sensor].number} (in {self.name(sensor)})"
+
+    def sampled(self, span: range, most: int, high_pass: bool = False) -> tuple[Floats, Ints]:
+        """The energies [window, sensor] of `span`, or of `most` windows from all over it, and the
+        counts of those that are NaN."""
         windows = len(span) // self.samples
         size = min(self.chunk, max(most // _PLACES, 1) if windows > most else most)
         pieces = list(_scattered(windows, size, max(most // size, 1)))
@@ -175,8 +218,6 @@ class Sensors:
         counts, done = np.zeros((self.count, 2), np.int64), 0
         for first, count in pieces:
             start = span.start + first * self.samples
-            counts += self.energies(start, energies[:, done : done + count])
+            counts += self.energies(start, energies[:, done : done + count], None, high_pass)
             done += count
-        return (
-            energies[:, ~np.isnan(energies).any(axis=0)] if counts.any() else energies
-        ).T, counts
+        return energies.T, counts

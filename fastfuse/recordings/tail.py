@@ -9,7 +9,7 @@ from fastfuse.recordings.quiet import serial_correlation
 Numbers = Floats | float
 
 _MISFIT, _SIGNIFICANCE = 1.3, 1e-4  # a count this many times off, and too rare to be chance
-_ENOUGH = 10  # values above a level, for their count alone to place it
+ENOUGH = 10  # values above a level, for their count alone to place it
 
 
 def skewed_quantile(rate: Numbers, variance: Numbers, skew: Numbers) -> Floats:
@@ -18,11 +18,11 @@ def skewed_quantile(rate: Numbers, variance: Numbers, skew: Numbers) -> Floats:
     return np.asarray(1 + (special.gammainccinv(shape, rate) - shape) * np.sqrt(variance / shape))
 
 
-def _misfit(count: int, windows: int, rate: float) -> bool:
+def misfit(count: int, windows: int, rate: float, significance: float = _SIGNIFICANCE) -> bool:
     """Whether `count` of `windows` is well off `rate`, and not by chance."""
     chance = min(special.bdtr(count, windows, rate), special.bdtrc(count - 1, windows, rate))
     odds = count / max(windows - count, 0.5) * (1 - rate) / rate
-    return bool(chance < _SIGNIFICANCE and not 1 / _MISFIT <= odds <= _MISFIT)
+    return bool(chance < significance and not 1 / _MISFIT <= odds <= _MISFIT)
 
 
 def _skew(values: Floats, variance: float, gamma_skew: float, colour: float) -> tuple[float, float]:
@@ -59,9 +59,9 @@ def _measured_level(falling: Floats, pfa: float) -> float:
     """
     rank = (falling.size + 1) * pfa
     by_rank = float(np.interp(rank, np.arange(1, falling.size + 1), falling))
-    if rank >= _ENOUGH:
+    if rank >= ENOUGH:
         return by_rank
-    top = max(int(falling.size**0.5), _ENOUGH)
+    top = max(int(falling.size**0.5), ENOUGH)
     excess = (falling[:top] - falling[top]).sum()
     return max(float(falling[top] + excess * ((top / rank) ** (1 / top) - 1)), by_rank)
 
@@ -74,6 +74,6 @@ def level(values: Floats, pfa: float, gamma_skew: float, colour: float) -> tuple
     rising = np.sort(values)
     rates = np.r_[0.7, 0.5, np.geomspace(0.3, 1e-3 / windows, 12)]
     counts = windows - np.searchsorted(rising, skewed_quantile(rates, variance, skew), "right")
-    if any(map(_misfit, counts.tolist(), [windows] * rates.size, rates.tolist())):
+    if any(map(misfit, counts.tolist(), [windows] * rates.size, rates.tolist())):
         return _measured_level(rising[::-1], pfa), True
     return _fitted_level(values, pfa, variance, skew, doubt), False

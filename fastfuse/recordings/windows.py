@@ -18,7 +18,8 @@ def centred_windows(raw: Array, samples: int, zero: Floats) -> Iterator[tuple[sl
     step = max(_CONVERTED // (samples * zero.size), 1)
     kind = np.float32 if np.can_cast(raw.dtype, np.float32) else np.float64
     room = np.empty((min(step * samples, len(raw)), zero.size), kind)
-    zeros = np.tile(zero.astype(kind), (len(room), 1))
+    # NumPy is slow to broadcast a pair along the samples, but quick with one number.
+    zeros = np.tile(zero.astype(kind), (len(room) if zero.size > 1 else 1, 1))
     for first in range(0, len(raw) // samples, step):
         part = raw[first * samples : (first + step) * samples]
         centred = np.subtract(part, zeros[: len(part)], out=room[: len(part)])
@@ -35,3 +36,10 @@ def window_energies(raw: Array, samples: int, zero: Floats, scale: float, out: F
     for windows, centred in centred_windows(raw, samples, zero):
         kernels.energy(centred, out=out[windows], threads=1)
     out *= scale**-2
+
+
+def energies_without_rumble(raw: Array, samples: int, scale: float, out: Floats) -> None:
+    """Real samples' energies about the mean of each quarter of a window: a high-pass filter."""
+    for windows, centred in centred_windows(raw, samples, np.zeros(1)):
+        quarters = centred[:, : samples // 4 * 4].reshape(len(centred), 4, -1)
+        out[windows] = quarters.var(axis=2, dtype=float).mean(axis=1) * samples / scale**2

@@ -10,7 +10,8 @@ from planted import COLOURS, N, above, energy_threshold, keying, noise, spans, t
 from scipy import fft, signal, stats
 
 import fastfuse as ff
-from fastfuse.recordings import calibration, sensors
+from fastfuse.recordings import sensors
+from fastfuse.recordings.noise_law import measure
 
 CAPTURES = Path(__file__).parents[3] / "shared/recordings"
 OOK, WMBUS = CAPTURES / "ook_overshoot.complex16s", CAPTURES / "wmbus_868.625M_2M4.cu8"
@@ -110,7 +111,7 @@ def test_noise_of_under_one_count_has_no_dropouts():
 @pytest.mark.parametrize("degrees", [8, 512])
 def test_a_short_span_gives_the_requested_pfa_on_average(windows, pfa, degrees):
     draws = np.random.default_rng(6).chisquare(degrees, (1000, windows, 1))
-    laws = [calibration.measure(each, pfa, degrees, degrees) for each in draws]
+    laws = [measure(each, pfa, degrees, degrees) for each in draws]
     rates = stats.chi2.sf([law.level * law.means[0] for law in laws], degrees)
     assert abs(rates.mean() - pfa) < 0.1 * pfa + 3 * stats.sem(rates)
     detector = ff.calibrate(draws[0], pfa=pfa, samples=degrees)
@@ -291,6 +292,7 @@ def test_a_gap_that_catches_a_skirt_still_parts_two_pulses():
 @real_captures
 def test_a_real_keyed_capture():
     assert len(ff.detect(OOK).bursts) == len(ff.detect(OOK, track=32_768).bursts) == 108
+    assert len(ff.detect(OOK, 8, 1e-6).bursts) == 108
     assert len(ff.detect(OOK, join=4096).bursts) == 5
 
 
@@ -320,6 +322,7 @@ def test_a_real_capture_with_a_spur():
         ({"sources": []}, "sources is empty"),
         ({"sources": [1.0, 2.0]}, "a path, a NumPy array or an open file"),
         ({"sources": np.zeros(100 * N)}, "no noise to calibrate on"),
+        ({"sources": np.zeros((3, 100 * N))}, "no noise to calibrate on"),
     ],
 )
 def test_bad_arguments_are_named(options, message):
