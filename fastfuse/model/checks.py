@@ -1,10 +1,11 @@
 """Argument checks. Each error names the argument, the rule and the value received."""
 
 import difflib
+import math
 import reprlib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -16,6 +17,8 @@ from fastfuse.numerics.arrays import Floats, Ints
 MAX_SENSORS = 100_000
 # Eighth powers of these scales, and of their ratios, stay inside a double.
 MIN_SCALE, MAX_SCALE = 1e-30, 1e30
+
+_MAX_AXES = 32  # a list may contain itself
 
 
 class InputError(ValueError):
@@ -46,13 +49,33 @@ def show(value: object) -> str:
     return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
 
 
-def _reals(name: str, value: ArrayLike) -> NDArray[Any]:
+def shape_of(value: Any) -> tuple[int, ...]:
+    """The shape that `np.asarray` would give, without its copy. A list goes by its first entry."""
+    shape: list[int] = []
+    while isinstance(value, Sequence) and not isinstance(value, str) and len(shape) < _MAX_AXES:
+        if hasattr(value, "shape"):
+            break
+        shape.append(len(value))
+        value = value[0] if value else None
+    return (*shape, *getattr(value, "shape", ()))
+
+
+def check_size(name: str, shape: tuple[int, ...], limit: int) -> None:
+    """Refuse more entries than `limit`."""
+    if (size := math.prod(shape)) > limit:
+        raise InputError(f"{name} may have at most {limit:,} entries; got {size:,}")
+
+
+def _reals(name: str, value: ArrayLike, limit: int) -> NDArray[Any]:
+    """A range, a broadcast array or one on disk takes no memory until it is copied."""
+    check_size(name, shape_of(value), limit)
     try:
         array = np.asarray(value)
         if array.dtype.kind == "O" and all(isinstance(v, Real) for v in array.flat):
             array = array.astype(np.float64)
     except (ValueError, OverflowError):
         array = np.asarray(None)
+    check_size(name, array.shape, limit)  # of a value that told no shape
     flags = isinstance(value, list | tuple) and any(isinstance(v, bool) for v in value)
     if flags or array.dtype.kind not in "iuf":
         raise InputError(f"{name} must be a real number or a list of them; got {show(value)}")
@@ -63,13 +86,11 @@ def _reals(name: str, value: ArrayLike) -> NDArray[Any]:
 
 def vector(name: str, value: ArrayLike, limit: int = MAX_SENSORS) -> Floats:
     """Copy a real scalar or a flat, non-empty sequence into a float array."""
-    array = _reals(name, value)
+    array = _reals(name, value, limit)
     if array.ndim > 1 or array.size == 0:
         raise InputError(
             f"{name} must be a scalar or a non-empty 1-D array; got shape {array.shape}"
         )
-    if array.size > limit:
-        raise InputError(f"{name} may have at most {limit:,} entries; got {array.size:,}")
     return array.astype(np.float64)
 
 
@@ -100,10 +121,13 @@ def wholes(name: str, value: ArrayLike, low: int, high: int) -> Ints:
 
 
 def table(
-    name: str, value: ArrayLike, shape: str, low: float, high: float, flat: bool = False
+    name: str, value: ArrayLike, shape: str, low: float, high: float, limit: int, flat: bool = False
 ) -> Floats:
-    """Rows of numbers in a closed range. `shape` is for the message, and `flat` allows one row."""
-    array = _reals(name, value).astype(np.float64)
+    """Rows of up to `limit` numbers in a closed range.
+
+    `shape` is for the message, and `flat` allows one row.
+    """
+    array = _reals(name, value, limit).astype(np.float64)
     if array.ndim not in (2 - flat, 2) or array.size == 0:
         raise InputError(f"{name} must have shape {shape}; got {array.shape}")
     if not (valid := np.atleast_2d((array >= low) & (array <= high))).all():

@@ -257,7 +257,9 @@ class Ensemble(RowGain):
     _sensor_axes: ClassVar[dict[str, int]] = {"gains": 1}
 
     def __init__(self, gains: ArrayLike) -> None:
-        table = checks.table("gains", gains, "(rows, sensors)", 0, MAX_GAIN)
+        if len(shape := checks.shape_of(gains)) == 2:
+            check_rows("gains", *shape)
+        table = checks.table("gains", gains, "(rows, sensors)", 0, MAX_GAIN, MAX_GAINS)
         check_rows("gains", *table.shape)
         self._set(gains=table)
 
@@ -268,7 +270,8 @@ class Ensemble(RowGain):
 def checked_positions(positions: ArrayLike) -> Floats:
     """The sensors' places, in the plane or in space."""
     shapes = "(sensors, 2) or (sensors, 3)"
-    places = checks.table("positions", positions, shapes, -checks.MAX_SCALE, checks.MAX_SCALE)
+    reach = -checks.MAX_SCALE, checks.MAX_SCALE
+    places = checks.table("positions", positions, shapes, *reach, 3 * checks.MAX_SENSORS)
     if places.shape[1] not in (2, 3):
         raise InputError(f"positions must have shape {shapes}; got {places.shape}")
     return places
@@ -303,7 +306,7 @@ class PathLoss(RowGain):
     ) -> None:
         places, reach = checked_positions(positions), (-checks.MAX_SCALE, checks.MAX_SCALE)
         shapes = f"({places.shape[1]},) or (points, {places.shape[1]})"
-        sources = checks.table("source", source, shapes, *reach, flat=True)
+        sources = checks.table("source", source, shapes, *reach, 3 * MAX_ROWS, flat=True)
         if sources.shape[-1] != places.shape[1]:
             raise InputError(f"source must have shape {shapes}; got {sources.shape}")
         check_rows("source", len(np.atleast_2d(sources)), len(places))

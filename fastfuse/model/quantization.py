@@ -102,15 +102,16 @@ Lists = Floats | tuple[Floats, ...]  # one for all sensors, or one for each
 
 def _lists(name: str, value: Any) -> Lists:
     def one(label: str, entries: Any) -> Floats:
-        if isinstance(entries, Sequence | np.ndarray) and np.shape(entries[:1]) == (0,):
+        if isinstance(entries, Sequence | np.ndarray) and checks.shape_of(entries) == (0,):
             return np.empty(0)
         values = np.atleast_1d(checks.vector(label, entries, MAX_EDGES + (name == "levels")))
         valid = np.abs(values) <= checks.MAX_SCALE
         checks.require(label, values, valid, f"within ±{checks.MAX_SCALE:g}", "entry")
         return values
 
-    listed = isinstance(value, list | tuple) or np.ndim(value) > 0
-    if listed and any(isinstance(row, list | tuple) or np.ndim(row) for row in value):
+    rows = checks.shape_of(value)[:1]
+    checks.check_size(name, rows, checks.MAX_SENSORS)
+    if rows and any(checks.shape_of(row) for row in value):
         return tuple(one(f"{name} of sensor {i}", row) for i, row in enumerate(value))
     return one(name, value)
 
