@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from fastfuse.io.plots import LABELS, save
+from fastfuse.io.plots import LABELS, literal, save
 from fastfuse.io.results import Row
 from fastfuse.model.checks import InputError
 from fastfuse.numerics.arrays import Floats
@@ -33,7 +33,7 @@ def _draw(axis: Any, rows: list[Row], sensors: Floats) -> Any:
     size = 7 if len(sensors) <= 100 else 3
     axis.plot(*sensors.T[:2], "^", color="w", mec="k", ms=size, label="Sensor", clip_on=False)
     title = f"Rule {rows[0]['rule']} at Pfa {rows[0]['pfa']:.3g}"
-    axis.set(title=title, xlabel="Source x", ylabel="Source y", aspect="equal")
+    axis.set(title=literal(title), xlabel="Source x", ylabel="Source y", aspect="equal")
     return shown
 
 

@@ -42,6 +42,15 @@ def style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": marker, "markersize": 4, "lw": 1.3}
 
 
+def literal(text: str) -> str:
+    """Text that Matplotlib shows as it is written.
+
+    It would take what stands between two $ for maths, and leave a label out of the legend if that
+    starts with _, so a space of no width goes first.
+    """
+    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
 def panels(rows: int, columns: int, **shared: Any) -> tuple[Figure, Any]:
     """A figure and its flat list of axes."""
     size = (6 + 2.5 * columns, 3 + 1.6 * rows)
@@ -79,11 +88,11 @@ def draw_roc(path: Path, title: str, families: Mapping[str, Family]) -> None:
                 order, index = np.argsort(curve.pfa), order_of.index(rule)
                 seen = order[curve.pfa[order] > 0]
                 look = style(index) | {"markevery": (0.02 * (index % 8), 0.16)}
-                axis.plot(curve.pfa[seen], curve.pd[seen], label=rule, **look)
-        axis.set(title=name, xscale="log", xlabel=LABELS["requested_pfa"], ylim=(0, 1.01))
+                axis.plot(curve.pfa[seen], curve.pd[seen], label=literal(rule), **look)
+        axis.set(title=literal(name), xscale="log", xlabel=LABELS["requested_pfa"], ylim=(0, 1.01))
     axes[0].set_ylabel(LABELS["pd"])
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
-    figure.suptitle(title, wrap=True)
+    figure.suptitle(literal(title), wrap=True)
     save(figure, path)
 
 
@@ -99,7 +108,7 @@ def draw_sensors(path: Path, title: str, columns: Mapping[str, ArrayLike]) -> No
         axis.set_ylabel(name)
     axes[-1].set_xlabel("Sensor")
     axes[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    figure.suptitle(title)
+    figure.suptitle(literal(title))
     save(figure, path)
 
 
@@ -112,9 +121,8 @@ def draw_sweep(path: Path, rows: list[Row], x: str, others: list[str]) -> None:
         lines.setdefault(label, []).append(row)
     figure, (axis,) = panels(1, 1)
     for index, (label, line) in enumerate(lines.items()):
-        axis.plot(
-            [row[x] for row in line], [row["pd"] for row in line], label=label, **style(index)
-        )
+        places = [literal(row[x]) if named else row[x] for row in line]
+        axis.plot(places, [row["pd"] for row in line], label=literal(label), **style(index))
     values = [row[x] for row in rows]
     wide = not named and 0 < 50 * min(values) < max(values)
     name = LABELS.get(x, x.replace("_", " ").capitalize())

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from matplotlib.ticker import NullLocator
 
-from fastfuse.io.plots import LABELS, panels, save, style
+from fastfuse.io.plots import LABELS, literal, panels, save, style
 from fastfuse.io.results import Row
 
 _MAX_TICKS = 12
@@ -20,7 +20,7 @@ def draw_power(path: Path, title: str, rows: list[Row]) -> None:
     axis.plot(budget, column["budget_bound"], "--", label="Bound within the budget", **style(3))
     axis.plot(budget, column["pd"], label="Design", **style(0))
     axis.plot(budget, column["paper_pd"], label="The paper's allocation", **style(1))
-    axis.set(title=title, xlabel="Total transmit power (linear)", ylabel=LABELS["pd"])
+    axis.set(title=literal(title), xlabel="Total transmit power (linear)", ylabel=LABELS["pd"])
     if budget[-1] > 8 * budget[0]:
         axis.set_xscale("log")
     if len(budget) <= _MAX_TICKS:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fastfuse.io.plots import COLOURS, panels, save
+from fastfuse.io.plots import COLOURS, literal, panels, save
 from fastfuse.numerics.arrays import Floats
 
 
@@ -20,6 +20,6 @@ def draw_statistic(
     axis.plot(times, threshold, drawstyle="steps-post", color=COLOURS[3], label=label)
     if np.all(~(low < 0)) and np.nanmax([*high, 0]) > 20 * least > 0:
         axis.set_yscale("log")
-    axis.set(xlabel=f"Time ({unit})", ylabel="Fused statistic, S", title=title)
+    axis.set(xlabel=f"Time ({unit})", ylabel="Fused statistic, S", title=literal(title))
     figure.legend(loc="outside right center")
     save(figure, path)
