@@ -102,9 +102,11 @@ def _named_header(heads: Heads, knows: Callable[[str], object]) -> tuple[str, Ro
 def _delimiter_of_numbers(heads: Heads) -> str:
     """The one that finds the most numbers in the fewest cells: in the last row, or else above."""
 
-    def score(delimiter: str) -> list[tuple[int, int]]:
-        rows = [row for row in heads[delimiter] if not row.commented]
-        return [(row.values, -row.width) for row in reversed(rows[-2:])]
+    def score(delimiter: str) -> tuple[int, ...]:
+        if not (rows := [row for row in heads[delimiter] if not row.commented]):
+            return ()
+        last = rows[-1]
+        return last.values, -last.width, sum(r.values for r in rows[-2:] if r.values == r.width)
 
     return max(heads, key=score)
 

@@ -14,6 +14,7 @@ import numpy as np
 from fastfuse.io.arrays import load_gains, load_points
 from fastfuse.io.columns import COLUMNS
 from fastfuse.io.files import same_file
+from fastfuse.io.matlab import split_variable
 from fastfuse.io.points import ratio
 from fastfuse.io.quantizers import DERIVED, QUANTIZER_MODELS, keys_of, make_quantizer, model_of
 from fastfuse.io.sensors import SensorTable, read_sensors
@@ -181,7 +182,8 @@ def _read_arrays(fading: list[Table], beside: Path, names: Any, unit: str | None
         for key in ARRAYS:
             if not isinstance(model.get(key), str):
                 continue
-            paths.append(path := _beside(beside, model[key]))
+            path = _beside(beside, model[key])
+            paths.append(split_variable(path)[0])
             if key == "gains":
                 model[key] = load_gains(path, names)
             else:

@@ -15,6 +15,8 @@ Arguments = Mapping[str, Sequence[str]]  # of each model
 
 _SWITCHES = ("shared", "worst_case")
 _NAMED = ("positions", "source", "kwds", "digest", *_SWITCHES)  # never given by their place
+# A colon parts the words, except before the name of a variable, as in `ensemble:gains.mat:H`.
+_COLON = re.compile(r"(?<!\.mat):|:(?![a-z][\w.]*(?::|$))", re.IGNORECASE)
 _LONGEST = 3  # entries of a list that is spelled out
 
 
@@ -27,7 +29,7 @@ def _value(text: str) -> Any:
 
 
 def _factor(what: str, models: Arguments, text: str) -> Table:
-    model, *words = (word.strip() for word in text.split(":"))
+    model, *words = (word.strip() for word in _COLON.split(text))
     model = checks.choice(f"{what} model", model.lower().replace("_", "-"), models)
     table: Table = {"model": model}
     for word in words:
