@@ -3,6 +3,8 @@
 import contextlib
 import io
 import json
+import struct
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -135,6 +137,38 @@ def test_band(race, recording, samples, threads):
     )
     assert peer().size == found.windows_above > 0
     race((ours, raw.size), {"scipy": (peer, raw.size)}, 3, rounds=3)
+
+
+def through_a_pipe(path, **options):
+    with subprocess.Popen(["cat", path], stdout=subprocess.PIPE) as writer:
+        return ff.detect(writer.stdout, 256, 1e-9, **options).windows
+
+
+@pytest.mark.parametrize("layout", ["8 bits", "16 bits", "24 bits", "KiwiSDR"])
+def test_wav_pipe(race, tmp_path, layout):
+    """A unit of work is one sample. Those of 24 bits race raw ones of 32."""
+    raw_format, dtype, scale, width = {
+        "8 bits": ("cu8", "u1", 1, 1),
+        "24 bits": ("cs32", "<i4", 2**24, 3),
+    }.get(layout, ("cs16", "<i2", 2**8, 2))
+    noise = np.random.default_rng(1).normal(128 * (width == 1), 8 * scale, 2**20).astype(dtype)
+    stored = noise.view(np.uint8).reshape(noise.size, -1)[:, -width:].tobytes()
+    repeats = 32
+    encoding = struct.pack("<4sIHHIIHH", b"fmt ", 16, 1, 2, 10**6, 0, 2 * width, 8 * width)
+    header = b"RIFF\xff\xff\xff\xffWAVE" + encoding
+    if layout == "KiwiSDR":
+        stamp = struct.pack("<4sI10x4sI", b"kiwi", 10, b"data", 2048)
+        stored = b"".join(stamp + stored[at : at + 2048] for at in range(0, len(stored), 2048))
+    else:
+        header += b"data\xff\xff\xff\xff"
+    (wav := tmp_path / "wav").write_bytes(header + stored * repeats)
+    (raw := tmp_path / "raw").write_bytes(noise.tobytes() * repeats)
+    ours, peer = partial(through_a_pipe, wav), partial(through_a_pipe, raw, format=raw_format)
+    samples = 256 * ours()
+    assert samples == 256 * peer() == repeats * noise.size // 2
+    race((ours, samples), {"a raw pipe": (peer, samples)}, round(1 / 1.5, 2))
+    wav.unlink()
+    raw.unlink()
 
 
 @pytest.mark.parametrize("source", ["file", "pipe"])

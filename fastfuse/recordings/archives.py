@@ -5,12 +5,15 @@ import tarfile
 import tempfile
 import zipfile
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO
 
 from fastfuse.io.text import MAX_BYTES
 from fastfuse.model.checks import InputError
 from fastfuse.recordings.recording import file_size
+from fastfuse.recordings.scratch import unpacked
+from fastfuse.recordings.stream import BITE
 
 
 class Archive:
@@ -60,7 +63,5 @@ class Archive:
                     f"{name} needs {self.sizes[name]:,} bytes unpacked, which {folder} has not; "
                     "set TMPDIR to a folder that has"
                 )
-            copy = self._closing.enter_context(tempfile.NamedTemporaryFile(prefix="fastfuse-"))  # noqa: SIM115
-            shutil.copyfileobj(file, copy, 1 << 20)
-        copy.flush()
-        return Path(copy.name), 0, self.sizes[name]
+            copy = unpacked(name, iter(partial(file.read, BITE), b""), self._closing)
+        return copy, 0, self.sizes[name]

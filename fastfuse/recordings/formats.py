@@ -7,6 +7,7 @@ import sys
 import tokenize
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,11 +15,14 @@ import numpy as np
 from numpy.lib import format as npy
 
 from fastfuse.io.files import same_file
+from fastfuse.io.matlab import split_variable
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
-from fastfuse.recordings import audio, raw, sigmf
+from fastfuse.recordings import raw, sigmf, wav
+from fastfuse.recordings.matlab import open_matlab
 from fastfuse.recordings.pipes import piped
 from fastfuse.recordings.recording import (
+    Description,
     Recording,
     describe_array,
     file_size,
@@ -26,10 +30,11 @@ from fastfuse.recordings.recording import (
     mapped,
     paired,
 )
+from fastfuse.recordings.stream import BITE, Stream
 
 Source = str | os.PathLike[str] | np.ndarray | IO[bytes]
 
-FORMATS = [*raw.RAW, "wav", "flac", "npy", "sigmf"]
+FORMATS = [*raw.RAW, "wav", "flac", "npy", "mat", "sigmf"]
 _OTHER_NAMES = {
     "cu8": ["complex16u"],
     "cs8": ["ci8", "sc8", "complex16s"],
@@ -39,13 +44,14 @@ _OTHER_NAMES = {
     "cf32": ["fc32", "cfile", "complex"],
     "cf64": ["fc64"],
     **{name: [name[1:], name.replace("s", "i")] for name in raw.RAW if name[0] == "r"},
-    "wav": ["wave", "w64"],
+    "wav": ["wave", "w64", "bw64"],
+    "mat": ["matlab"],
     "sigmf": sigmf.SUFFIXES,
 }
 _NAMES = {name: name for name in FORMATS} | {
     other: name for name, others in _OTHER_NAMES.items() for other in others
 }
-_FASTEST_AUDIO = 96_000  # samples a second
+_SOUND = ("wav", "flac")
 
 
 def _open_npy(path: Path) -> Recording:
@@ -68,7 +74,7 @@ def _open_npy(path: Path) -> Recording:
     return mapped(about, path, offset, max(shape), planar)
 
 
-def _format(name: str, kind: str | None) -> str:
+def _named_format(name: str, kind: str | None) -> str | None:
     """`kind` by its usual name, or else the format that a file's name tells."""
     if kind is not None:
         spelled = str(kind).lower().removeprefix(".").removesuffix("_le")
@@ -76,62 +82,84 @@ def _format(name: str, kind: str | None) -> str:
     suffixes = Path(name).name.lower().split(".")[1:]
     if found := _NAMES.get(".".join(suffixes[-2:])) or _NAMES.get("".join(suffixes[-1:])):
         return found
-    if raw.GQRX.search(Path(name).name) and suffixes[-1:] == ["raw"]:
-        return "cf32"
-    raise InputError(
-        f"{name} has no suffix that names a format; give --format, one of: {', '.join(FORMATS)}"
-    )
+    return "cf32" if raw.GQRX.search(Path(name).name) and suffixes[-1:] == ["raw"] else None
 
 
-def _open_pipe(name: str, file: Any, kind: str, closing: ExitStack) -> Recording:
+def _format(name: str, named: str | None, start: bytes) -> str:
+    """The format that is `named`, or else that of the header which the data `start`s with."""
+    headed = raw.headed_format(start)
+    if named == "rf64" and headed == "wav":  # the name of real doubles, and of a container
+        return headed
+    if (kind := named or headed) is None:
+        raise InputError(
+            f"{name} has no suffix or header that names a format; give --format, one of: "
+            f"{', '.join(FORMATS)}"
+        )
+    if kind in raw.RAW:
+        raw.warn_of_header(name, kind, start)
+    return kind
+
+
+def _open_pipe(name: str, file: Any, named: str | None, closing: ExitStack) -> Recording:
     if isinstance(file, io.TextIOBase):
         raise InputError(f"{name} must be open for reading bytes, not text")
-    if kind == "wav":
-        return audio.pipe_sound(name, file, closing)
+    stream = Stream(getattr(file, "read1", file.read))
+    kind = _format(name, named, stream.peek(raw.HEADER_SIZE))
+    if kind in _SOUND:
+        return wav.pipe_sound(name, stream, closing)
     if kind not in raw.RAW:
         raise InputError(f"{name} is a pipe, which carries raw samples or WAV, not {kind}")
-    return piped(raw.describe_raw(name, kind), getattr(file, "read1", file.read))
+    return piped(raw.describe_raw(name, kind), partial(stream.read, BITE))
 
 
-def _open(source: Any, kind: str | None, closing: ExitStack) -> tuple[list[Recording], str]:
-    """The recordings in one file or pipe, and its format."""
+def _open_file(
+    path: Path, variable: str | None, named: str | None, closing: ExitStack
+) -> list[Recording]:
+    if named == "sigmf":  # whose files need not have this very name
+        return sigmf.open_sigmf(path, closing)
+    file_size(path)
+    with path.open("rb") as file:
+        kind = _format(str(path), named, file.read(raw.HEADER_SIZE))
+    if kind == "mat":
+        return [open_matlab(path, variable, closing)]
+    if kind in _SOUND:
+        return [wav.open_sound(path, closing)]
+    return [_open_npy(path) if kind == "npy" else raw.open_raw(path, kind)]
+
+
+def _open(source: Any, kind: str | None, closing: ExitStack) -> list[Recording]:
+    """The recordings in one file or pipe."""
     if source == "-" or hasattr(source, "read"):
         file = sys.stdin.buffer if source == "-" else source
         if getattr(file, "isatty", bool)():
             raise InputError("standard input is a terminal; pipe samples into it")
         name = getattr(file, "name", None)
         name = name if isinstance(name, str) and name != "<stdin>" else "the input"
-        kind = _format(name, kind)
-        return [_open_pipe(name, file, kind, closing)], kind
+        return [_open_pipe(name, file, _named_format(name, kind), closing)]
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"a source must be a path, a NumPy array or an open file; got {checks.show(source)}"
         )
-    path = Path(source)
-    kind = _format(str(path), kind)
+    path, variable = split_variable(Path(source))
+    named = _named_format(str(path), kind)
     try:
         if path.is_fifo():
-            return [
-                _open_pipe(str(path), closing.enter_context(path.open("rb")), kind, closing)
-            ], kind
-        if kind == "rf64" and audio.is_rf64(path):  # the name of real doubles, and of a container
-            kind = "wav"
-        if kind == "sigmf":
-            return sigmf.open_sigmf(path, closing), kind
-        if kind in raw.RAW:
-            return [raw.open_raw(path, kind)], kind
-        return [_open_npy(path) if kind == "npy" else audio.open_sound(path)], kind
+            return [_open_pipe(str(path), closing.enter_context(path.open("rb")), named, closing)]
+        return _open_file(path, variable, named, closing)
     except OSError as error:
         raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from None
 
 
-def _with_pairs(recording: Recording, iq: bool | None, sound: bool) -> Recording:
-    """Two channels of a sound file are I and Q if no sound needs their rate."""
+def _same_samples(a: Description, b: Description) -> bool:
+    return bool(a.data and b.data and a.variable == b.variable and same_file(a.data, b.data))
+
+
+def _with_pairs(recording: Recording, iq: bool | None) -> Recording:
     about = recording.about
     if iq is False and about.components == 2:
         raise InputError(f"{about.name} holds complex samples, so iq cannot be turned off")
-    if iq is None and sound and about.channels == 2:
-        iq = (about.rate or 0) > _FASTEST_AUDIO
+    if iq is None:
+        iq = about.iq
     if about.components == 1 and about.channels == 2:
         choice = (
             "I and Q; --no-iq makes them two sensors"
@@ -154,14 +182,14 @@ def open_recordings(
     recordings: list[Recording] = []
     for index, source in enumerate(listed):
         if not hasattr(source, "__array__"):
-            found, used = _open(source, kind, closing)
+            found = _open(source, kind, closing)
         elif kind is None:
             name = f"array {index}" if len(listed) > 1 else "the array"
-            found, used = [from_array(name, np.asanyarray(source))], "npy"
+            found = [from_array(name, np.asanyarray(source))]
         else:
             raise InputError("format is for files and pipes; an array's dtype is its format")
-        for data in filter(None, (each.about.data for each in found)):
-            if any(r.about.data and same_file(data, r.about.data) for r in recordings):
-                raise InputError(f"{data} is given twice, and would count as two sensors")
-        recordings += [_with_pairs(each, iq, used in ("wav", "flac")) for each in found]
+        for about in (each.about for each in found):
+            if any(_same_samples(about, earlier.about) for earlier in recordings):
+                raise InputError(f"{about.name} is given twice, and would count as two sensors")
+        recordings += [_with_pairs(each, iq) for each in found]
     return recordings

@@ -7,13 +7,11 @@ import numpy as np
 from fastfuse.kernels.tiles import Array
 from fastfuse.recordings.recording import Description, Recording, whole_samples
 
-_BITE = 1 << 20  # bytes
-
 
 class _Buffer:
     """What has come and is still wanted."""
 
-    def __init__(self, about: Description, pull: Callable[[int], bytes]) -> None:
+    def __init__(self, about: Description, pull: Callable[[], bytes]) -> None:
         self.about, self.pull = about, pull
         self.first, self.data, self.ended = 0, b"", False
 
@@ -22,7 +20,7 @@ class _Buffer:
         pieces = [self.data[(start - self.first) * frame :]]
         size = start * frame + len(pieces[0])
         while size < stop * frame and not self.ended:
-            pieces.append(self.pull(_BITE))
+            pieces.append(self.pull())
             size += len(pieces[-1])
             if not pieces[-1]:
                 self.ended = True
@@ -36,7 +34,7 @@ class _Buffer:
         return np.ndarray(shape, about.dtype, self.data, offset).swapaxes(0, 1)
 
 
-def piped(about: Description, pull: Callable[[int], bytes]) -> Recording:
-    """`pull(most)` gives the bytes that have come, and none only at the end."""
+def piped(about: Description, pull: Callable[[], bytes]) -> Recording:
+    """`pull()` gives the bytes that have come, and none only at the end."""
     buffer = _Buffer(about, pull)
     return Recording(about, None, buffer.read, buffer.wait)

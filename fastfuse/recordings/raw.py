@@ -9,20 +9,22 @@ from numpy.lib import format as npy
 
 from fastfuse.model import checks
 from fastfuse.recordings.recording import Description, Recording, file_size, mapped, whole_samples
+from fastfuse.recordings.riff import FORMS
 
 _TYPES = {"u8": "u1", "s8": "i1", "u16": "<u2", "s16": "<i2", "s32": "<i4"}
 _TYPES |= {"f32": "<f4", "f64": "<f8"}
 # "c" is for interleaved I and Q, and "r" for real samples.
 RAW = {kind + name: np.dtype(code) for kind in "cr" for name, code in _TYPES.items()}
 
-# A file that starts so is a container, whose header would be taken for a burst.
-_CONTAINERS = {
-    npy.MAGIC_PREFIX: "a .npy file",
-    b"RIFF": "a WAV file",
-    b"RF64": "a WAV file",
-    b"fLaC": "a FLAC file",
-    b"\x1f\x8b\x08": "compressed",
+# The formats that start with a header, which in raw samples would be taken for a burst.
+_HEADERS = {
+    npy.MAGIC_PREFIX: "npy",
+    **dict.fromkeys([*FORMS, b"RIFX", b"riff"], "wav"),
+    b"fLaC": "flac",
+    b"MATLAB": "mat",
 }
+_GZIP = b"\x1f\x8b\x08"
+HEADER_SIZE = max(map(len, _HEADERS))  # bytes that tell them apart
 GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc", re.IGNORECASE)
 # Between dashes, an underscore stands for the point: Universal Radio Hacker writes "-2_4MSps".
 _QUANTITY = re.compile(
@@ -96,6 +98,19 @@ def check_format(recording: Recording, length: int) -> bool:
     return True
 
 
+def headed_format(start: bytes) -> str | None:
+    """The format whose header these bytes begin."""
+    return next((kind for magic, kind in _HEADERS.items() if start.startswith(magic)), None)
+
+
+def warn_of_header(name: str, kind: str, start: bytes) -> None:
+    """Warn if the first bytes of samples in the raw format `kind` are no samples."""
+    if headed := headed_format(start):
+        checks.warn(f"{name} is read as raw {kind}, but starts as if it were a .{headed} file")
+    elif start.startswith(_GZIP):
+        checks.warn(f"{name} is read as raw {kind}, but starts as if it were compressed")
+
+
 def describe_raw(name: str, kind: str, **more: Any) -> Description:
     """One channel in a format of `RAW`."""
     components = 2 if kind[0] == "c" else 1
@@ -105,11 +120,6 @@ def describe_raw(name: str, kind: str, **more: Any) -> Description:
 def open_raw(path: Path, kind: str) -> Recording:
     """A regular file in a format of `RAW`."""
     size = file_size(path)
-    with path.open("rb") as file:
-        start = file.read(8)
-    for magic, container in _CONTAINERS.items():
-        if start.startswith(magic):
-            checks.warn(f"{path} is read as raw {kind}, but starts as if it were {container}")
     known = named_settings(path.name)
     about = describe_raw(str(path), kind, data=path, offset=0, sources=(path,), **known)
     return mapped(about, path, 0, whole_samples(str(path), size, about.frame))

@@ -27,7 +27,9 @@ class Description:
         raw_format: Its name, if no header vouches for it.
         data, offset: The file of the samples, and where they start if they lie there plainly,
             with the channels taking turns.
-        rate, frequency: In Hz. `named_rate` is one that only the file's name gives.
+        variable: Which array of that file, if it may hold several.
+        iq: Whether its two real channels are by default the I and Q of one.
+        rate, frequency: In Hz. `named_rate` is one that only a name gives, as `rate_origin` says.
         breaks: The samples that do not follow on from the one before: a retune or a gap.
         sources: The files that it consists of.
         metadata: SigMF's, if it has any.
@@ -41,8 +43,11 @@ class Description:
     raw_format: str | None = None
     data: Path | None = None
     offset: int | None = None
+    variable: str = ""
+    iq: bool = False
     rate: float | None = None
     named_rate: float | None = None
+    rate_origin: str = "the file's name"
     frequency: float | None = None
     breaks: tuple[int, ...] = ()
     sources: tuple[Path, ...] = ()
