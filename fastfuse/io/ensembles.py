@@ -15,6 +15,7 @@ from fastfuse.model.checks import InputError, show, warn
 from fastfuse.model.fading import MAX_GAIN
 from fastfuse.numerics.arrays import Floats
 
+_FAR_ABOVE = 10  # times all later rows; a first row of such whole numbers may be names
 _DECIBELS = re.compile(r"(?<![a-z])(db|decibel)", re.IGNORECASE)
 
 
@@ -28,16 +29,17 @@ def _with_header(sheet: Sheet, names: Sequence[str]) -> Sheet:
     named = names and set(map(labels.comparable, names)) <= set(map(labels.comparable, first))
     if named or labels.starts_as_pandas_does(sheet):
         return sheet.below_first_row()
-    distinct = len(set(first)) == len(first) > 1 and all(map(str.isdecimal, first))
-    if not distinct or any(all(map(str.isdigit, row)) for row in [*zip(*columns, strict=True)][1:]):
+    if len(first) < 2 or len(set(first)) < len(first) or not all(map(str.isdecimal, first)):
         return sheet
-    # The first row alone is of whole numbers. Of two columns, that happens by chance too often.
-    numbers = sorted(map(int, first))
-    if len(first) > 2 and counts_from(first, 0):
+    below = list(zip(*columns, strict=True))[1:]
+    only_whole_row = not any(all(map(str.isdigit, row)) for row in below)
+    if only_whole_row and len(first) > 2 and counts_from(first, 0):
         return sheet.below_first_row()
-    below = (float(c.replace(",", ".")) for cells in columns for c in cells[1:] if is_number(c))
-    consecutive = len(first) > 2 and numbers[-1] - numbers[0] == len(first) - 1
-    if consecutive or numbers[0] > 10 * max(below, default=0) or first == ["0", "1"]:
+    numbers = sorted(map(int, first))
+    # Two gains are consecutive whole numbers by chance too often, but seldom 0 and 1.
+    consecutive = numbers[-1] - numbers[0] == len(first) - 1 and (len(first) > 2 or not numbers[0])
+    gains = (float(cell.replace(",", ".")) for row in below for cell in row if is_number(cell))
+    if (only_whole_row and consecutive) or numbers[0] > _FAR_ABOVE * max(gains, default=0):
         warn(
             f"{sheet.path}, row {sheet.rows[0].number} is read as gains, but may number the "
             "sensors; if it does, give them those names in the scenario"

@@ -156,7 +156,7 @@ def test_what_is_ambiguous_is_refused_by_place(read, key, text, message):
         ("gains", "a,c,b\n1,2,3\n", r"ignored: \['c'\]", 1),
         ("gains", "a,c\n1,2\n", "'c', which stands in its place", 1),
         ("gains", "# in dB, by sensor, May\n1,2\n", "row 1 speaks of dB", 1),
-        ("gains", "101,102\n0.5,1.2\n", "may number the sensors", 2),
+        ("gains", "103,101\n1,2\n", "may number the sensors", 2),
         ("gains", "0.5,1.25\n0.75,0.5\n1.25,1.75\n", "row 3 counts as a draw", 3),
         ("gains", "1,5\n2,5\n3,5\n4,5\n", "column 1 counts the rows", 4),
         ("gains", "gain of b,gain of a\n1,2\n", r"row 1 lists \['b', 'a'\]", 1),
