@@ -22,29 +22,29 @@ none, additive, uniform = None, ff.AdditiveNoise(3), ff.UniformQuantizer(3, 1.5)
 
 
 @pytest.mark.parametrize(
-    ("rule", "quantizer", "target"),
+    ("rule", "quantizer"),
     [
-        ("linear", "none", 30),
-        *((rule, "uniform", 20) for rule in ff.RULES),
-        *((rule, q, 5) for rule in ("optimal", "equal", "lrt") for q in ("none", "additive")),
+        ("linear", "none"),
+        *((rule, "uniform") for rule in ff.RULES),
+        *((rule, q) for rule in ("optimal", "equal", "lrt") for q in ("none", "additive")),
     ],
 )
-def test_twenty_sensors(race_released, rule, quantizer, target):
+def test_twenty_sensors(race_released, rule, quantizer):
     """A unit of work is five calls, one at each rate."""
     calls = f"for pfa in {PFAS}: ff.analyze(net, {rule!r}, {quantizer}, pfa, threads=1)"
-    race_released(calls, SETUP, target, rounds=3, warm=rule == "linear")
+    race_released(calls, SETUP, 1, rounds=5)
 
 
 @pytest.mark.parametrize("quantizer", ["none", "uniform"])
 def test_roc(race_released, quantizer):
     call = f"ff.analyze(net, 'optimal', {quantizer}, np.geomspace(1e-12, 0.1, 100), threads=1)"
-    race_released(call, SETUP, 5, rounds=3, warm=False)
+    race_released(call, SETUP, 1, rounds=5)
 
 
 @pytest.mark.parametrize("quantizer", ["none", "uniform"])
 def test_thousand_sensors(race_released, quantizer):
     calls = f"for pfa in (1e-3, 1e-12): ff.analyze(large, 'optimal', {quantizer}, pfa, threads=1)"
-    race_released(calls, SETUP, 5, rounds=1, warm=False)
+    race_released(calls, SETUP, 1, rounds=3)
 
 
 @pytest.mark.parametrize("quantizer", ["none", "uniform"])

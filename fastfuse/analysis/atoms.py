@@ -8,8 +8,8 @@ import numpy as np
 from fastfuse.laws.system import TIE
 from fastfuse.numerics.arrays import Floats
 
-# Values closer than this share of the largest are merged. It is well under `TIE`, so that a chain
-# of merges, one for each term of a sum, moves no value across a threshold.
+# Values closer than this share of the largest are merged. Such values differ by rounding, which is
+# far less still. It is well under `TIE`, the margin by which a threshold is kept clear of a value.
 MERGED = TIE / 16
 
 

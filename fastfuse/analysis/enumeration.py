@@ -17,7 +17,8 @@ from fastfuse.numerics.bounds import Tails
 _MAX_CODES = 1 << 17  # over all kinds of sensor
 _FEW_CODES = 16  # a sensor with no higher code has all listed, without asking which are likely
 # The values in the two halves of S. A tail costs one search of the large half for each value of
-# the small one, and at these sizes takes under a millisecond.
+# the small one, and at these sizes takes under a millisecond. The large half may be larger while
+# the product stays within `_MAX_SUMS`.
 _MAX_SMALL, _MAX_LARGE = 1 << 12, 1 << 15
 _MAX_SUMS = 1 << 22  # that are held at once, while a half is put together: 32 MB
 _PAIRS_AT_ONCE = 1 << 18  # of a level and a value of the small half
@@ -26,7 +27,7 @@ _CLOSE = 1e-10  # how near to a value of S a close threshold lies, as a share of
 
 
 class Listed(Solver):
-    """S as the sum of two listed halves, whose values are never multiplied out.
+    """S as the sum of two listed halves, whose values are multiplied out only if they are few.
 
     P(S > t) = Σ P(small = x)·P(large > t − x), over the values x of the small half.
 

@@ -43,7 +43,7 @@ def _as_reported(rates: Bounds) -> Bounds:
 
 
 def tidied(tests: Tests, pfa: Bounds, detections: Tails) -> Rates:
-    """The rates of tests, in the order that those imply, and with no estimate that is a guess."""
+    """The rates, made monotone in the strictness of the tests. One that is a guess becomes NaN."""
     pd, pmiss = detections.above, detections.below
     if tests.threshold.size > 1:
         stricter = np.lexsort((-tests.tie, tests.threshold))
@@ -132,7 +132,10 @@ class ExactRoc(Roc):
         return _of_tests(tests, self._above(Under.NULL, _cuts_in_use(tests)))
 
     def detections(self, tests: Tests, observation: Observation, floor: float = FLOOR) -> Tails:
-        """The Pd and the miss probability, for the system's observation or one that knows more."""
+        """The Pd and the miss probability.
+
+        The `observation` is the system's, or that one given a row of gains or a common gain.
+        """
         cuts = _cuts_in_use(tests)
         rtol = self.rtol if observation.common_gain() is None else _SHARE_OF_VALUES * self.rtol
 
@@ -142,15 +145,25 @@ class ExactRoc(Roc):
         found = averaged(tails, observation, _SHARE_OF_QUADRATURE * self.rtol, floor)
         return Tails(_of_tests(tests, found.above), _of_tests(tests, found.below))
 
+    def _may_raise(self, cuts: Floats, raised: Floats) -> bool:
+        """Whether a continuous S keeps its false-alarm rates at cuts that were raised under H1.
+
+        What is too close to resolve on the scale of a strong signal can be most of the law of H0.
+        """
+        if self.system.discrete or (raised <= cuts).all():
+            return True
+        before, after = (self.above(Under.DESIGNED_NULL, each) for each in (cuts, raised))
+        return bool((before - after <= self.rtol * np.minimum(before, 1 - before)).all())
+
     def rates(self, tests: Tests) -> Rates:
         observation = self.system.observation
         if tests.movable and observation.independent:
             cut, detections = self._solver(Under.SIGNAL).tails_near(tests.cut)
-            threshold = np.where(cut > tests.cut, cut, tests.threshold)
-            tests = replace(tests, threshold=threshold, cut=cut)
-        else:
-            detections = self.detections(tests, observation)
-        return tidied(tests, self.false_alarms(tests), detections)
+            if self._may_raise(tests.cut, cut):
+                threshold = np.where(cut > tests.cut, cut, tests.threshold)
+                raised = replace(tests, threshold=threshold, cut=cut)
+                return tidied(raised, self.false_alarms(raised), detections)
+        return tidied(tests, self.false_alarms(tests), self.detections(tests, observation))
 
     def reach(self) -> tuple[float, float]:
         """The least and the greatest Pfa that the designer can aim at.

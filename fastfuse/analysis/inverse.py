@@ -63,11 +63,15 @@ def margin(result: Performance, pd: float) -> float:
     """How far a result is beyond `pd`, in the deviations of a Gaussian. Negative if it is short.
 
     On that scale Pd is nearly linear in the SNR, which makes a search quick. The margin is never
-    0, so that its sign always says whether `pd` is reached, and never infinite.
+    0, so that its sign always says whether `pd` is reached, and never infinite. Where the bounds
+    are too wide for an estimate, the lower one counts.
     """
-    reached = ndtri(result.pd) if result.pd < 0.5 else -ndtri(result.pmiss)
+    detected, missed = result.pd, result.pmiss
+    if np.isnan(detected) and result.pd_interval is not None:
+        detected, missed = result.pd_interval[0], 1 - result.pd_interval[0]
+    reached = ndtri(detected) if detected < 0.5 else -ndtri(missed)
     distance = float(np.clip(abs(reached - ndtri(pd)), 1e-12, 10))
-    return distance if result.pd >= pd else -distance
+    return distance if detected >= pd else -distance
 
 
 class _Candidate(NamedTuple):

@@ -28,10 +28,14 @@ class Vote(KOutOfM):
 
     @classmethod
     def best(cls, net: Network, pfa: float = DEFAULT_PFA) -> Self:
-        """The vote with the highest exact Pd at that false-alarm rate."""
+        """The vote with the highest exact Pd at that false-alarm rate.
+
+        With more than 32 sensors, not every k is tried: Pd is taken to have one peak in k.
+        """
         check_network(net)
         known_snr(net, "the best vote")
-        criterion = criterion_of(checks.probability("pfa", pfa))
+        pfa = checks.probability("pfa", pfa)
+        criterion = criterion_of(pfa)
         system, refusals = compile_system(net, "or"), []
 
         @cache
@@ -43,7 +47,8 @@ class Vote(KOutOfM):
                 tests = criterion.choose(roc)
             except InputError as refusal:  # the links put this Pfa out of reach
                 refusals.append(refusal)
-                return np.inf, np.inf, k
+                # Under the floor a greater k is nearer to it, and over the ceiling a smaller one.
+                return np.inf, np.inf, -k if roc.reach()[0] > pfa else k
             tails = roc.detections(tests, system.observation)
             return -tails.above.estimate[0], tails.below.estimate[0], k
 

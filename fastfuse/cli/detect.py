@@ -13,9 +13,10 @@ from fastfuse.cli.output import Output
 from fastfuse.io.scenario import Scenario, load_scenario
 from fastfuse.model.checks import InputError
 from fastfuse.model.network import Network
+from fastfuse.model.voting import BEST_VOTE
 from fastfuse.recordings import api
 from fastfuse.recordings.annotations import existing_metadata
-from fastfuse.recordings.calibration import BEST_VOTE, DEFAULT_RULE
+from fastfuse.recordings.calibration import DEFAULT_RULE
 from fastfuse.recordings.detector import DEFAULT_PFA
 from fastfuse.recordings.result import SAVED_AS
 from fastfuse.recordings.sigmf import META

@@ -20,10 +20,9 @@ from fastfuse.model.description import plain, quantizer_table, tables_of
 from fastfuse.model.network import SIZES, check_assumed
 from fastfuse.model.performance import DEFAULT_PFA
 from fastfuse.model.rules import RULES
-from fastfuse.model.voting import VOTES
+from fastfuse.model.voting import BEST_VOTE, VOTES
 
 _OUTPUT = "Output"
-BEST_VOTE = "best-vote"
 RULE_NAMES = [*RULES, *VOTES, "3-of-m"]
 
 File = Annotated[Path, Argument(metavar="SCENARIO.toml", help="The scenario file.")]

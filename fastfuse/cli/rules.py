@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastfuse.analysis.vote import Vote
-from fastfuse.cli.options import BEST_VOTE, RULE_NAMES, as_list, given, numbers, settings, words
+from fastfuse.cli.options import RULE_NAMES, as_list, given, numbers, settings, words
 from fastfuse.io.scenario import Scenario
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
@@ -14,7 +14,7 @@ from fastfuse.model.network import all_alike
 from fastfuse.model.performance import DEFAULT_PFA
 from fastfuse.model.quantization import Reporting
 from fastfuse.model.rules import RULES
-from fastfuse.model.voting import is_vote
+from fastfuse.model.voting import BEST_VOTE, is_vote
 
 
 def possible_rules(scenario: Scenario) -> list[str]:

@@ -15,8 +15,8 @@ from fastfuse.model.quantization import ListedEdges, Reporting, UniformQuantizer
 from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.numerics.ragged import kinds_of, ranges, starts
 
-_MANY_CELLS = 128  # so many cost less as integrals of a tabled density than from their tails
-_FEW_CODES = 1 << 12  # over all sensors; so few are worked out once, and then looked up
+_MANY_CELLS = 128  # from this many on, integrating a tabled density costs less than their tails
+_FEW_CODES = 1 << 12  # over all sensors. Up to this many are worked out once, and looked up
 
 
 class Cells(Encoder):

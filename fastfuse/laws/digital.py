@@ -12,7 +12,7 @@ from fastfuse.model.checks import InputError
 from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.numerics.quadrature import log_sum
 
-# Flips mix all of a sensor's codes, so its law needs every one: so many over all kinds of sensor.
+# Flips mix all of a sensor's codes, so its law needs every one. This many are allowed in all.
 _MAX_MIXED_CODES = 1 << 21
 
 
@@ -58,6 +58,7 @@ class Flipped(_SameValues):
         self.bit_error = bit_error
 
     def can_list_codes(self) -> bool:
+        """This counts every sensor, so it may refuse alike ones that `_table` could list."""
         return bool((self.greatest + 1).sum() <= _MAX_MIXED_CODES)
 
     @cached_property

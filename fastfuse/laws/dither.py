@@ -31,7 +31,8 @@ class Dithered(Derived):
         return low, high + self.step[sensor]
 
     def knots(self, sensor: Ints, tails: TailSizes) -> list[Floats]:
-        # The density rises where y crosses the bulk of X, and falls where y − Δ does.
+        # The density rises where y crosses the bulk of X, and falls where y − Δ does. Knots
+        # only say where to start a fit, which halves its pieces further where it must.
         (low, high, *inner), step = self.source.knots(sensor, tails), self.step[sensor]
         rising = [np.minimum(knot, high) for knot in inner]
         return [low, high + step, *rising, high, self.least[sensor] + step, low + step]

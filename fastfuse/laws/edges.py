@@ -18,7 +18,7 @@ from fastfuse.numerics.ragged import kinds_of
 
 _PROBES, _GRID = 24, 600  # energies at which the laws are worked out, and then interpolated
 _LOWEST_TAIL, _HIGHEST_TAIL = 1e-4, 1e-15  # no edge leaves less of the noise below it, or above it
-_FEW_CELLS, _STRIDE = 16, 5  # so few cells start from a search over every so many grid points
+_FEW_CELLS, _STRIDE = 16, 5  # up to this many cells start from a search of every fifth grid point
 _LLOYD_ROUNDS = 12
 _LEAST_GAP = 1e-6  # grid steps between edges that are still two
 # Times 1/√N, the weakest SNR that is fitted for. Rounding would hide a weaker signal, and the best

@@ -110,7 +110,8 @@ class Energies(Observation):
         """A worst case is no law to design for, so the ratio then takes the nominal noise."""
         if not getattr(self.net.noise, "worst_case", False):
             return self
-        net = copy.copy(self.net)  # `replace` would refuse the degrees of freedom of measured noise
+        # `Network.replace` wants whole `samples`, and those of measured noise are fractions.
+        net = copy.copy(self.net)
         net._set(noise=None)
         return Energies.of(net)
 
@@ -142,6 +143,7 @@ class Energies(Observation):
         return self._given(self.gains.at_common(gain))
 
     def native(self, hypothesis: int, waveform: bool) -> NativeEnergies:
+        """Any scaled χ², a Gaussian signal's too, is drawn as a fixed signal's energy."""
         net, (dof, unit) = self.net, real_form(self.net)
         form = self.law(hypothesis).chi_square()
         if form is not None and not waveform:

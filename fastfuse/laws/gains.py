@@ -148,7 +148,8 @@ class LogLaw:
         It is a mixture of shifted copies: f(y) = Σ weight·f₁(y − ln value).
         """
         shifts = np.log(values)
-        # The density is smooth over a quarter of its width, so few shifts stand for those in one.
+        # The density is smooth over a quarter of its width, so the shifts in each quarter are
+        # merged into a few.
         quarter = np.floor(4 * shifts / self.width)
         shifts, weights = condensed(shifts, weights / weights.sum(), quarter)
 

@@ -40,7 +40,8 @@ class Law:
 
     Methods take an array of sensor indices that broadcasts against their other arguments. All are
     conditional on there being an outcome. A kind supplies `logpdf` and `support`, and the rest
-    follow. It overrides those for which it has a closed form.
+    follow. It overrides those for which it has a closed form. The default tails, intervals and
+    quantiles integrate a density, so they serve continuous outcomes only.
 
     Attributes:
         traits: Columns that are equal for sensors with equal laws, so that work is done once.

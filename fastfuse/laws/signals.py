@@ -21,6 +21,9 @@ _DEEPEST_PER_DEGREE = 1e-135
 # A density bends over about 1/√dof of the energy. The tails at the two ends of a cell that is far
 # narrower agree to many digits, so Gauss's rule on the density is more precise than subtracting.
 _NARROW_SHARE, _FEWEST_DEGREES, _NARROW_NODES = 0.03, 1e3, 4
+# ln χ²(ν) has a deviation of about √(2/ν), which is too coarse a step for few degrees. So ν is
+# raised by these, where gains are placed around an energy and where they are counted in deviations.
+_PAD_AROUND, _PAD_DEVIATION = 8, 16
 
 
 class EnergyLaw(Law):
@@ -197,10 +200,12 @@ class GaussianSignal(Signal):
     def gains_around(self, sensor: Ints, energy: Floats) -> Floats:
         dof, snr = self.dof[sensor, None], np.maximum(self.snr[sensor, None], _LEAST_SNR)
         scale = np.maximum(energy[..., None] / (self.unit[sensor, None] * dof), 1)
-        return np.asarray((scale * np.exp(_AROUND * np.sqrt(2 / (dof + 8))) - 1) / snr)
+        return np.asarray((scale * np.exp(_AROUND * np.sqrt(2 / (dof + _PAD_AROUND))) - 1) / snr)
 
     def gain_in_deviations(self, sensor: Any, gain: Floats) -> Floats:
-        return np.asarray(math.sqrt(self.dof[sensor] / 2 + 8) * np.log1p(self.snr[sensor] * gain))
+        return np.asarray(
+            math.sqrt((self.dof[sensor] + _PAD_DEVIATION) / 2) * np.log1p(self.snr[sensor] * gain)
+        )
 
 
 SIGNALS: dict[str, type[Signal]] = {"fixed": FixedSignal, "gaussian": GaussianSignal}

@@ -22,7 +22,7 @@ BATCH = 256  # sensors that are fitted at a time, to bound memory
 
 FIT_ERROR = 1e-9  # of a log density
 _TERM_ERROR = 1e-11  # of a term, as a share of how far it moves
-_FEW_CODES = 256  # in a sensor's support; so few cost less to list than to fit
+_FEW_CODES = 256  # in a sensor's support. Up to this many cost less to list than to fit
 _NARROW = 16.0  # a piece with no more codes than this is listed instead
 # A quadratic term gets pieces that shrink towards its centre, by this factor each. All sensors
 # must be near their centres for S to be near 0, so they share so many pieces between them.

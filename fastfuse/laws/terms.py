@@ -153,7 +153,8 @@ class RatioTerm(Term):
             ratio = signal - null + self._if_arrived[sensor]
         if np.isfinite(ratio).all():
             return ratio
-        if self._least is None:
+        only_with_signal = np.isneginf(null) & np.isfinite(signal)
+        if self._least is None or only_with_signal.any():
             raise InputError("rule 'lrt' needs reports that are possible under both hypotheses")
         # A report that only an observation below the least could give takes the limit there.
         return np.where(np.isfinite(ratio), ratio, self._least[sensor])

@@ -19,6 +19,7 @@ from fastfuse.numerics.bounds import Bounds
 FEWEST_EVENTS = 100  # a rate that rests on fewer trials is uncertain by more than 20%
 
 _HISTOGRAM_STEP = 0.005  # the greatest share of a continuous S's tail that one bin holds
+_UNCONFIRMED = 10.0  # times the request, for the top of the interval of a weighted rate
 _NEVER = 1e-200  # a false-alarm rate so low that the test does not fire at all
 _FAR_TAIL = 1e-30  # rates so low under both hypotheses put a threshold on another rule's scale
 
@@ -35,13 +36,16 @@ class Expected(NamedTuple):
     Attributes:
         rule: The rule's name.
         shortfall: How far below its request the rate of a randomised test may be, as a share of
-            it. None where it need not meet the request, as in a network that was not assumed.
+            it. None where it need not meet the request, as when it was designed for another,
+            `assumed` network.
         continuous: Whether trials were counted of an S that should be able to meet any rate.
+        weighted: Whether weighted trials placed a test that should be able to meet any rate.
     """
 
     rule: str
     shortfall: float | None = None
     continuous: bool = False
+    weighted: bool = False
 
 
 @dataclass(frozen=True)
@@ -191,6 +195,14 @@ class FixedPfa(Criterion):
 
     def warn_after(self, result: Performance, expected: Expected) -> None:
         reached = np.ravel(result.pfa)
+        if expected.weighted and result.pfa_interval is not None:
+            most = np.ravel(result.pfa_interval[1])
+            if (unsure := np.flatnonzero(most > _UNCONFIRMED * self.values)).size:
+                warn(
+                    f"the trials do not confirm the threshold for pfa={self.values[unsure[0]]:g}: "
+                    f"its rate may be up to {most[unsure[0]]:.2g}, as no tilt draws that tail "
+                    "well. Raise trials, or use the exact method"
+                )
         if self.randomize and expected.shortfall is not None:
             if (reached < self.values * (1 - expected.shortfall)).any():
                 warn(

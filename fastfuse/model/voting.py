@@ -14,6 +14,9 @@ VOTES: dict[str, Callable[[int], int]] = {
     "and": lambda m: m,
     "majority": lambda m: m // 2 + 1,
 }
+BEST_VOTE = (
+    "best-vote"  # asks for the k with the highest Pd, where a command or a scan takes a rule
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

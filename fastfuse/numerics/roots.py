@@ -88,7 +88,8 @@ def least_index(excess: Callable[[int], float], start: int, step: int, limits: r
 
     Steps that double lead from `start` to a bracket. The Illinois rule then narrows it: interpolate
     linearly, and halve the weight of an end that stays twice. The result is None if the excess is
-    still negative at the end of `limits`.
+    still negative at the end of `limits`, and their start if it is positive there. `excess` must
+    never be 0.
     """
     low = high = start
     while excess(high) < 0:

@@ -9,6 +9,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from fastfuse.numerics.roots import bracketed_newton
 
 # Stands for a deviation of 0. A distance divided by it twice is still a finite number.
@@ -40,8 +42,8 @@ def find_tilt(
     Args:
         shortfall: By how many deviations the tilted mean should still rise, or None to accept it.
             The mean's slope in θ is the variance, so Newton's step is this over the deviation.
-        growth: No step is longer than so many times θ, or than one over the deviation. Rare, large
-            values can take all the weight long before the tilt has moved the others.
+        growth: A step up is at most the larger of `growth`·θ and one over the deviation. Rare,
+            large values can take all the weight long before the tilt has moved the others.
     """
     found: Cumulants
 
@@ -52,7 +54,8 @@ def find_tilt(
             return None
         if found.deviation == 0:  # all the weight is on one value, which only less tilt can change
             return None if deviations > 0 else -theta
-        return min(deviations / found.deviation, max(growth * theta, 1 / found.deviation))
+        with np.errstate(over="ignore"):  # an infinite step is cut short, or leaves the bracket
+            return min(deviations / found.deviation, max(growth * theta, 1 / found.deviation))
 
     bracketed_newton(step_from, start, 0.0, pole)
     return found

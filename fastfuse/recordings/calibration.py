@@ -11,6 +11,7 @@ from fastfuse.kernels import api as kernels
 from fastfuse.model import checks
 from fastfuse.model.checks import InputError
 from fastfuse.model.network import Network, real_form, with_degrees
+from fastfuse.model.voting import BEST_VOTE
 from fastfuse.numerics.arrays import Floats
 from fastfuse.recordings import tail
 from fastfuse.recordings.channel import SHORTEST_DROPOUT
@@ -19,7 +20,6 @@ from fastfuse.recordings.noise_law import NoiseLaw, measure, warn_of_tail
 from fastfuse.recordings.shared import JointNoise, Threshold, ranked_threshold
 
 DEFAULT_RULE = "linear-weighted"
-BEST_VOTE = "best-vote"
 
 # The chance that a right threshold gives way to the measured one, which is a little less precise.
 # The model of shared noise is only approximate, so it gives way more readily.

@@ -15,7 +15,7 @@ from fastfuse.laws.compile import compile_named
 from fastfuse.laws.system import System
 from fastfuse.laws.threshold_quantizer import ThresholdQuantizer
 from fastfuse.model import checks
-from fastfuse.model.checks import InputError
+from fastfuse.model.checks import InputError, warn
 from fastfuse.model.criteria import criterion_of, warn_if_never_fires
 from fastfuse.model.network import MAX_SAMPLES, Network, check_network, real_form, with_degrees
 from fastfuse.model.quantization import AdditiveNoise, UniformQuantizer
@@ -37,7 +37,8 @@ class Detector(Record):
     """Energy, quantization, fusion and the decision, on samples of shape (..., M, N).
 
     Args:
-        net: The sensors. Only some rules need their SNR.
+        net: The sensors. Only some rules need their SNR. The threshold allows for their `loss` and
+            `bit_error`, which are not applied to data, so fusing data then gives a warning.
         rule, quantizer: As for `analyze`. The quantizer must be a real one, or None.
         pfa: The false-alarm rate to set the exact threshold for, 1e-3 by default.
         threshold: In place of `pfa`.
@@ -110,6 +111,20 @@ class Detector(Record):
         super().__setstate__(state)
         self._set(_system=self._compiled())
 
+    def _warn_of_link(self) -> None:
+        net = self.network
+        if np.any(net.loss) or np.any(net.bit_error):
+            warn(
+                "the detector's threshold and pfa expect the network's link, with its loss and "
+                "bit_error, but these data are fused as if every report arrived intact, so the "
+                "false-alarm rate will differ. For such data use "
+                "Detector(net.replace(loss=0, bit_error=0), ...). To apply the link, flip the "
+                "codes' bits and add 0 for each lost report yourself, or use simulate"
+            )
+
+    def _fused(self, energies: Floats, out: Floats | None, threads: int | None) -> Any:
+        return self._system.rule.of_data(self._system, energies, out, threads)
+
     def fuse(
         self, energies: ArrayLike, *, out: Floats | None = None, threads: int | None = None
     ) -> Any:
@@ -119,8 +134,8 @@ class Detector(Record):
             raise InputError(
                 f"energies must have shape (..., {self.network.sensors}); got {observations.shape}"
             )
-        observations = observations.astype(np.float64, copy=False)
-        return self._system.rule.of_data(self._system, observations, out, threads)
+        self._warn_of_link()
+        return self._fused(observations.astype(np.float64, copy=False), out, threads)
 
     def statistic(self, x: ArrayLike, *, threads: int | None = None) -> Any:
         """S for each trial, in blocks, so `x` may be memory-mapped. NaN samples give NaN."""
@@ -135,11 +150,12 @@ class Detector(Record):
                 f"x has dtype {samples.dtype}, but the network has "
                 f"complex_samples={net.complex_samples}; the threshold depends on that"
             )
+        self._warn_of_link()
         result = np.empty(samples.shape[:-2])
         for block in blocks(result.shape, max(_BLOCK // net.sensors, 1)):
             part = samples[block]
             energies = kernels.energy(part, out=np.empty(part.shape[:-1]), threads=threads)
-            result[block] = self.fuse(energies, threads=threads)
+            result[block] = self._fused(energies, None, threads)
         return result[()]
 
     def decide(self, x: ArrayLike, *, threads: int | None = None) -> Any:

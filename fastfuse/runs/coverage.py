@@ -21,8 +21,9 @@ from fastfuse.model.fading import PathLoss, RowGain
 from fastfuse.model.network import Network, check_network, factors_of
 from fastfuse.model.quantization import Quantizer
 from fastfuse.model.roc import Rates
+from fastfuse.runs.points import MAX_POINTS
 from fastfuse.runs.rows import detector_rows
-from fastfuse.runs.sweeps import MAX_POINTS, Sweep
+from fastfuse.runs.sweeps import Sweep
 
 _FLOOR = 1e-12  # a map has no use for a smaller rate, which costs the most to find
 

@@ -30,6 +30,8 @@ AXES = [
 ]
 MODELS = {"fading": make_fading, "noise": make_noise}  # axes whose points are spellings
 
+MAX_POINTS = 100_000  # of a sweep
+
 
 def numbers_of(name: str, given: Any) -> list[float]:
     """The values of an axis. Whole ones are ints, so that 3 and 3.0 name the same point."""
@@ -63,6 +65,8 @@ class Points:
         """An axis, as the entries of its column."""
         if axis != "signal" and axis not in MODELS:
             return numbers_of(axis, given)
+        if isinstance(given, np.ndarray):
+            checks.check_size(axis, given.shape, MAX_POINTS)
         if not (listed := list(given) if isinstance(given, list | np.ndarray) else [given]):
             raise InputError(f"{axis} must be one value or a non-empty list; got []")
         if isinstance(given, tuple):

@@ -168,12 +168,13 @@ class Study:
             self._saturated = system.warn_if_saturated(place)
         if trials is not None:
             job.check_reach()
-        continuous = False
+        continuous, whole_run = False, job.assumed is None and self.settings.shard[1] == 1
         if trials is not None and job.answers_every_pfa:
             job.criterion.warn_before(trials)
-            whole_run = job.assumed is None and self.settings.shard[1] == 1
             continuous = whole_run and not (system.discrete or callable(job.rule))
-        expected = Expected(job.point["rule"], continuous=continuous)
+        weighted = self.method == "importance" and whole_run
+        weighted = weighted and (job.criterion.randomize or not system.discrete)
+        expected = Expected(job.point["rule"], continuous=continuous, weighted=weighted)
         return _Checked(expected, job.assumed is None, system.observation.independent)
 
     def _analyses(

@@ -30,14 +30,13 @@ from fastfuse.model.voting import is_vote, leaves_quantizer
 from fastfuse.runs.digests import digests_of
 from fastfuse.runs.grid import GridJobs
 from fastfuse.runs.job import Job
-from fastfuse.runs.points import AXES, MODELS, Points, numbers_of
+from fastfuse.runs.points import AXES, MAX_POINTS, MODELS, Points, numbers_of
 from fastfuse.runs.rows import alike, detector_rows
 from fastfuse.runs.study import DEFAULT_TRIALS, FilePath, Outcome, Settings, Study
 from fastfuse.simulation.planning import METHODS as SIMULATIONS
 from fastfuse.simulation.planning import UNWEIGHTED
 
 METHODS = [*SIMULATIONS, *ANALYSES]
-MAX_POINTS = 100_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,6 +109,7 @@ def table_of(outcomes: Sequence[Outcome], points: Points) -> Sweep:
 def _rules(rule: AnyRule | Sequence[AnyRule], voting: bool) -> dict[str, AnyRule]:
     several = isinstance(rule, Sequence | np.ndarray) and not isinstance(rule, str)
     given: Any = rule if several else [rule]
+    checks.check_size("rule", (len(given),), MAX_POINTS)
     rules = {rule_name(each): each for each in given}
     if not rules or len(rules) < len(given):
         raise InputError(f"rule must list rules with different names; got {checks.show(rule)}")

@@ -47,7 +47,10 @@ class FunctionPlan(Plan):
     def of(
         cls, system: System, rule: UserFunction, criterion: Criterion, waveform: bool
     ) -> "FunctionPlan":
-        """With bins at the criterion's thresholds, or else fine enough to place any."""
+        """With bins at the criterion's thresholds, or else fine enough to place any.
+
+        A function's values are compared as they are, since their rounding is not known.
+        """
         compiled, sources = compile_rule(rule.function), laws_to_draw(system, criterion)
         specs = [SamplerSpec.of(own, h, waveform, summed=False) for own, h in sources]
         block = min(specs[0].block, cached_block(system.active.size))

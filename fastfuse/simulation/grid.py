@@ -24,11 +24,12 @@ _MAX_BINS = 1 << 18
 # a share of the rare steps that S can take, and it is always far above rounding.
 _SHARE_OF_STEPS, _ABOVE_ROUNDING = 1e-8, 1e4
 _OUTLIER = 1e4  # times the distance between the quartiles
-# The tails of H0 at which the pilot is read, if it has the fewest trials beyond them. Down to 0.1,
-# each step between two is a seventh of the tail; further out it is half.
+# The tails of H0 at which the pilot is read, if at least `_FEWEST_TRIALS` lie beyond them.
+# Down to 0.1, each step between two is a seventh of the tail; further out it is half.
 _TAILS = np.r_[0.998, 0.98, 0.94, 0.86 ** np.arange(1, 16), 0.1 / 2 ** np.arange(1, 14)]
 _FEWEST_TRIALS = 4
-# Bins to such a step. 256 keep a bin under 0.3% of the tail, and 1024 do so at a square-root pole.
+# Bins to such a step. 256 keep a bin under 0.3% of the tail, and 1024 do so where the density has
+# a pole, as the energy of one real sample has at 0.
 _DISCRETE_BINS, _CONTINUOUS_BINS = 256, 1024
 # Beyond the pilot, a bin is a share of its distance from it. A tail of 1e-12 lies within 16 times
 # the pilot's range even for squared energies, so bins are fine up to there, and then coarse.

@@ -16,7 +16,7 @@ from fastfuse.simulation.plan import placing_law
 
 _EACH_SIDE = 0.025  # of a 95% interval
 _FEW_HEAVY = 4.0  # a sum of squared weights so small holds no more than four heavy trials
-_WEIGHTED_RESOLUTION = 0.02  # a greater share of the rate in one weighted bin is an atom of S
+_WEIGHTED_RESOLUTION = 0.02  # a greater share of the smaller tail in one bin is an atom of S
 
 
 def clopper_pearson(events: NDArray[Any], trials: int) -> Bounds:
@@ -33,13 +33,17 @@ def _weighted_rate(total: Floats, squares: Floats, trials: int) -> Bounds:
     The interval is that of a binomial count of hits of one weight with the same mean and variance.
     A trial in the tail can weigh up to about 1, and such trials may be too rare to have been drawn
     beside many light ones. So the interval reaches at least as far up as that of no hit at all.
+    Weights are summed in whole parts. Where that leaves a variance below 0, the rounding is added.
     """
+    rounding = np.where(squares < total**2 / trials, 0.5 * trials / WEIGHT_PARTS, 0)
+    squares = squares + rounding
     weight = np.where(squares > 0, squares / np.maximum(total, TINY), 1)
     weight = np.maximum(weight, total / trials)
     low, _, high = clopper_pearson(np.minimum(total / weight, trials), trials).rows * weight
     estimate, unseen = total / trials, clopper_pearson(np.zeros(1), trials).high
-    high = np.maximum(high, np.where(squares < _FEW_HEAVY, estimate + unseen, 0))
-    return Bounds(np.sort([low, estimate, high], axis=0))
+    high = np.maximum(high, np.where(squares - rounding < _FEW_HEAVY, estimate + unseen, 0))
+    low, estimate, high = np.sort([low, estimate, high], axis=0)
+    return Bounds.of(np.maximum(low - rounding / trials, 0), estimate, high + rounding / trials)
 
 
 def _from_each_bin_on(counts: NDArray[Any]) -> NDArray[Any]:
@@ -75,7 +79,13 @@ class _Sampled(Roc):
 class _Counted(_Sampled):
     """Plain trials. `fired` has the trials [law, cut] that pass each cut."""
 
-    fired: Ints
+    def __init__(self, tally: Tally, method: str, seed: int) -> None:
+        super().__init__(tally, method, seed)
+        self.fired = self._fired(tally.counts)
+
+    @staticmethod
+    def _fired(counts: Ints) -> Ints:
+        return _from_each_bin_on(counts)
 
     def _row(self, under: Under) -> int:
         return placing_law(len(self.fired)) if under == Under.DESIGNED_NULL else int(under)
@@ -94,15 +104,11 @@ class _Counted(_Sampled):
 class _AtThresholds(_Counted):
     """Counts in the bins between the thresholds that were asked for."""
 
-    def __init__(self, tally: Tally, method: str, seed: int) -> None:
-        super().__init__(tally, method, seed)
-        self.fired = _from_each_bin_on(tally.counts)
-
     def cuts_at(self, thresholds: Floats) -> Cuts:
         return np.searchsorted(np.unique(thresholds), thresholds) + 1
 
 
-class _InFineBins(_AtThresholds):
+class _InFineBins(_Counted):
     """Counts in bins so fine that any rate can be placed among them."""
 
     def __init__(self, tally: Tally, grid: FineGrid, method: str, seed: int) -> None:
@@ -124,7 +130,11 @@ class _OfVotes(_Counted):
 
     def __init__(self, tally: Tally, grid: VoteGrid, method: str, seed: int) -> None:
         super().__init__(tally, method, seed)
-        self.levels, self.fired = grid.levels, tally.counts[:, 1].reshape(2, -1)
+        self.levels = grid.levels
+
+    @staticmethod
+    def _fired(counts: Ints) -> Ints:
+        return counts[:, 1].reshape(2, -1)
 
     def cuts_at(self, thresholds: Floats) -> Cuts:
         return np.arange(thresholds.size)
@@ -170,7 +180,7 @@ class _Weighted(_Sampled):
                 above[point], self.occupied[point], rates[own], edge
             )
         found = (cut > 1) & (above[self.points, cut] <= rates)
-        resolution = 0.0 if grid.ties else _WEIGHTED_RESOLUTION * rates
+        resolution = 0.0 if grid.ties else _WEIGHTED_RESOLUTION * np.minimum(rates, 1 - rates)
         tie_threshold = grid.edges[self.points, cut - 1]
         return Step(threshold, cut, np.maximum(cut - 1, 1), tie_threshold, resolution, found)
 
@@ -190,7 +200,7 @@ class _Weighted(_Sampled):
 
 
 def roc_of(tally: Tally, method: str, seed: int) -> Roc:
-    """What a tally shows. It serves the criterion that it was planned for; fine bins serve any."""
+    """What a tally shows. It serves its own criterion, and in fine bins any that asks for rates."""
     grid = tally.grid
     if isinstance(grid, FineGrid):
         return _InFineBins(tally, grid, method, seed)

@@ -15,7 +15,7 @@ _TOLERANCE = 1e-9
 # ends so many times as far from the noise's bulk as it starts, and has a tolerance of its own.
 _STRETCH = 4.0
 _TABLE_ERROR = 1e-8  # of a mixture's log density, which no fit can better
-_FEW_CODES = 64  # a quantizer with so few codes in reach gets a constant piece for each
+_FEW_CODES = 64  # a quantizer with no more codes in reach gets a constant piece for each
 
 
 def _between_reports(
@@ -26,7 +26,7 @@ def _between_reports(
     observed = [system.observation.law(hypothesis) for hypothesis in (0, 1)]
     knots, half_step = [low, high], system.encoder.step[sensor] / 2
     if half_step.any():
-        # The term bends where an end of the report's cell crosses the bulk of either law, or 0.
+        # The term bends where an end of the report's cell crosses an end of a support, or 0.
         for end in (end for each in observed for end in each.support(sensor, NEGLIGIBLE)):
             knots += [end - half_step, end + half_step]
         knots.append(half_step)

@@ -23,7 +23,7 @@ from fastfuse.simulation.tables import Discrete, Tables, tabled_sums
 
 # Waveform trials of more samples than this come in small blocks, so a short run wastes little.
 _LONG_WAVEFORM = 1 << 14
-# The struct `ff_sensor`.
+# The struct `ff_sensor`, whose fields are explained in ext/sampling/types.h.
 _SENSOR = np.dtype(
     [
         (name, float)

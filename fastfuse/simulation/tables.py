@@ -27,7 +27,8 @@ _MAX_CODES = 256
 # With 256 tickets to an outcome, one draw in 500 is from the remainders. A ticket has 16 bits.
 _TICKETS_EACH, _MOST_TICKETS = 256, 1 << 16
 
-# The struct `ff_table`.
+# The struct `ff_table`: the highest ticket; how many entries have 64 tickets, 8 and one; where the
+# entries start; and where the slots of the alias table start, and how many they are.
 _LAYOUT = np.dtype(
     [
         (name, np.int64)
@@ -143,7 +144,8 @@ def tabled_sums(system: System, hypothesis: int) -> tuple[list[Discrete], Ints]:
     bounds = starts(np.bincount(atoms.owner[likely])).tolist()
     terms = [Discrete(mass[own], values[own]) for own in map(slice, bounds[:-1], bounds[1:])]
     are_counts = (values == np.floor(values)) & (values >= 0) & (values < _MAX_CODES)
-    # Uniform cells whose levels happen to be whole are not added so: seeds promise their trials.
+    # Uniform cells whose levels happen to be whole are not taken for counts, since that would
+    # change the trials that a seed gives.
     if are_counts.all() and not law.linear_values:
         return _sums_of_counts(terms), active[~suited]
     return _sums_of_groups(terms), active[~suited]

@@ -56,7 +56,10 @@ class RankingPlan(Plan):
     ) -> "RankingPlan | None":
         """None where a vote's link must be drawn anew at each threshold, or 0 is no least value."""
         observation, link = system.observation, system.link.for_all_thresholds(waveform)
-        if link is None or (observation.law(0).least < 0).any():
+        # Only the native steps can make a report stick.
+        if link is None or observation.native(0, waveform) is None:
+            return None
+        if (observation.law(0).least < 0).any():
             return None
         stages = Stages(observation, Unquantized(None, observation.sensors), link)
         scaled = System.of(stages, WeightedSum(rule.name, 1 / rule.scale))

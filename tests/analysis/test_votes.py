@@ -114,3 +114,12 @@ def test_fitted_edges_keep_the_laws_furthest_apart(bits):
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(ff.InputError, match=message):
         ff.analyze(*arguments)
+
+
+def test_the_best_vote_is_found_where_the_links_leave_few_that_reach_the_pfa():
+    net = ff.Network(1, snr=1, sensors=3000, bit_error=0.497)
+    k = np.arange(1, 3001)
+    floor, ceiling = (stats.binom.sf(k - 1, 3000, flip) for flip in (0.497, 0.503))
+    reaching = k[(floor < 0.01) & (ceiling > 0.01)]
+    assert reaching.size < 20
+    assert ff.Vote.best(net, 0.01).k in reaching

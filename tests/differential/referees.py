@@ -183,7 +183,11 @@ def drawn(net, believed, rule, quantizer, energies, rng):
             report = energy + naive.step(net, quantizer)[i] * rng.uniform(-0.5, 0.5, DRAWS)
             term = terms(believed, rule, quantizer, i, report)
         columns.append(np.where(rng.random(DRAWS) < net.loss[i], 0, term))
-    return np.unique((np.max if callable(rule) else np.sum)(columns, axis=0), return_counts=True)
+    with np.errstate(invalid="ignore"):
+        statistic = (np.max if callable(rule) else np.sum)(columns, axis=0)
+    if np.isnan(statistic).any():
+        raise UnknownError  # Ratios that underflowed both ways have no sum.
+    return np.unique(statistic, return_counts=True)
 
 
 class Twin:

@@ -14,7 +14,11 @@ from referees import Analysis, Twin, UnknownError, VoteTwin, binomial_bounds, ce
 
 import fastfuse as ff
 
-SEEDS = range(*map(int, os.environ.get("FASTFUSE_CASES", "160").split(":")))
+CASES = os.environ.get("FASTFUSE_CASES")
+# Rarer edges than the first seeds reach: thresholds on both sides of the bulk, an atom at the top
+# of the ROC, light weights, a tail that no tilt draws, and a signal that dwarfs the noise.
+RARE_EDGES = 3079, 3402, 3426, 3520, 3616, 3647, 3723, 3971, 3991, 4176
+SEEDS = range(*map(int, CASES.split(":"))) if CASES else [*range(160), *RARE_EDGES]
 TRIALS = {"exact": None, "auto": 100_000, "waveform": 20_000, "importance": 20_000}
 MOST_SAMPLES = 60  # in one trial of the waveform method, which draws each of them
 RATES = "pfa", "pd", "pmiss"
@@ -38,7 +42,8 @@ FAR = 1e100  # stands for an infinite threshold
 
 # The warnings that excuse a fault. None excuses bounds that miss the true rate.
 EXCUSES = {
-    "imprecise": "rtol=.* was not met",
+    "imprecise": "rtol=.* was not met|do not confirm the threshold",
+    "beyond the pfa": "do not confirm the threshold",
     "not the best test": "was asked for and .* reached",
     "short of the pfa": "was asked for and .* reached|randomize could not meet",
 }

@@ -23,3 +23,9 @@ MAKERS = {
 def test_a_huge_argument_is_refused_unread(name, huge):
     with pytest.raises(ff.InputError, match=f"{name}.* at most"):
         MAKERS[name](huge)
+
+
+@pytest.mark.parametrize(("name", "word"), [("rule", "lrt"), ("fading", "rayleigh")])
+def test_a_huge_list_of_words_to_sweep_is_refused_before_it_is_copied(name, word):
+    with pytest.raises(ff.InputError, match=f"{name} may have at most"):
+        ff.sweep(ff.Network(1), **{name: np.broadcast_to(word, 10**15)})

@@ -97,3 +97,28 @@ def test_calibration_warns():
     x[500:900] *= 4
     with pytest.warns(ff.FastfuseWarning, match="does not fit a gamma law"):
         ff.calibrate(x, pfa=0.01)
+
+
+@pytest.mark.parametrize("link", [{"loss": 0.2}, {"bit_error": 0.05}])
+def test_a_threshold_that_expects_a_link_says_so_and_its_advice_gives_the_rate(link):
+    net = ff.Network(1, samples=4, sensors=12, **link)
+    quantizer = ff.UniformQuantizer(3, 10)
+    noise = np.random.default_rng(0).normal(size=(40_000, 12, 4))
+    detector = ff.Detector(net, "linear-equal", quantizer, 0.01)
+    for use, data in (
+        (detector.decide, noise),
+        (detector.statistic, noise),
+        (detector.fuse, ff.energy(noise)),
+    ):
+        with pytest.warns(ff.FastfuseWarning, match=r"expect the network's link.*loss=0") as said:
+            use(data)
+        assert len(said) == 1
+    intact = ff.Detector(net.replace(loss=0, bit_error=0), "linear-equal", quantizer, 0.01)
+    assert intact.decide(noise).mean() == pytest.approx(intact.pfa, abs=0.0025)  # five deviations
+
+
+def test_the_threshold_of_a_lossy_network_serves_where_a_lost_report_adds_nothing():
+    detector = ff.Detector(ff.Network(1, samples=4, sensors=12, loss=0.2), "linear-equal", pfa=0.01)
+    rng = np.random.default_rng(0)
+    arrived = rng.chisquare(4, (40_000, 12)) * (rng.random((40_000, 12)) > 0.2)
+    assert np.mean(arrived.sum(axis=1) > detector.threshold) == pytest.approx(0.01, abs=0.0025)

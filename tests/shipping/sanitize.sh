@@ -4,7 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/../.."
 rm -rf build/sanitize
 mkdir -p build/sanitize
-tar --exclude='*.so' -cf - ext fastfuse examples tests setup.py pyproject.toml README.md LICENSE |
+tar --exclude='*.so' -cf - ext fastfuse examples tests docs setup.py pyproject.toml README.md LICENSE |
     tar -C build/sanitize -xf -
 cd build/sanitize
 

@@ -34,6 +34,7 @@ _STANDS_OUT, _FEWEST_BEFORE_LISTING, _WORTH_LISTING = 1e-3, 1024, 2.0
 # offered to others, at which the aliasing is larger. A hundredth of that goes to slices left out.
 _ALIASING_ALONE, _ALIASING_SHARED, _SLICES_LEFT_OUT = 0.5, 1e-3, 0.01
 _SAME_AIM = 0.01  # a change of ln of the tail that is too small to aim again for
+_LEAST_SLOPE = 0.8  # as a share of θ, which may have been raised above the slope of the log tail
 
 
 class Aim(NamedTuple):
@@ -74,7 +75,7 @@ class Refinement:
         if tilt.total.has_density:
             multiples = min(_MULTIPLES_PER_ROOT_TERM * math.sqrt(self.terms), _MOST_MULTIPLES)
             return min(multiples * length / tilt.deviation, _MOST_FOR_A_DENSITY)
-        slope = max(tilt.slope, 0.8 * tilt.theta)  # θ itself, where it was raised above the slope
+        slope = max(tilt.slope, _LEAST_SLOPE * tilt.theta)
         needed = _WIDTH_IN_PERIODS * length * slope / self.accuracy.rtol
         return min(max(needed, _LEAST_FOR_ATOMS), _PATIENCE)
 

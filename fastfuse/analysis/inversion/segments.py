@@ -68,9 +68,9 @@ class Capped(NamedTuple):
 
 
 class TrimmedPieces:
-    """The slices of each piece that hold more than a `negligible` probability between them.
+    """Each piece, less the slices at its ends that hold under their share of `negligible`.
 
-    The terms are those of sign·S. A piece with no such slice is dropped.
+    The terms are those of sign·S. A piece with no other slice is dropped.
 
     Attributes:
         left_out: For each of all the pieces, a bound on the probability of its other slices.

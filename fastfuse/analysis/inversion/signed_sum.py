@@ -15,8 +15,9 @@ from fastfuse.numerics.arrays import Floats
 from fastfuse.numerics.threads import yield_if_stopped
 from fastfuse.numerics.tilting import Cumulants
 
-# Where φ has died out, the series is read as Vaaler's of the degree n = 1e14. All its terms from
-# some frequency on then add at most 2 + ln(n)/π times a bound on |φ| there.
+# Under a constant bound on |φ|, the rest of a Fourier series, Σ|φ|/(πk), diverges. So where φ has
+# died out the series is read as Vaaler's of the degree n = 1e14, whose gap is within rounding. Its
+# terms from some frequency on then add at most 2 + ln(n)/π times a bound on |φ| there.
 REST_OF_SERIES = 13.0
 ROUNDING_ERROR = 2e-14  # that summing a series adds to a tilted mean
 
@@ -61,7 +62,8 @@ class SignedSum:
         valid_below: Its terms are capped in a way that changes no tail below this level.
         left_out: The probability of the reports that it lacks.
         pole: The θ from which E exp(θ·S) is infinite.
-        has_density: Whether φ dies out, so that few frequencies may do.
+        has_density: Whether some term has a continuous part, so that φ may die out. The sum can
+            have atoms too.
     """
 
     least, greatest = -math.inf, math.inf

@@ -20,7 +20,9 @@ _PLANNED_ERROR, _LOOSEST_RTOL = 6e-4, 0.02
 _ABOVE_ABSOLUTE_ERROR = 1e4  # a smaller multiple of the laws' absolute error cannot meet any rtol
 _MAX_AIMS = 8
 _FIRST_GUESS = 0.05  # at the size of a tail of which only the level is known
-_FASTEST_FALL = 1e-3  # such a guess falls at least by this factor when the tail seems left out
+# Where the tail may consist of what was left out, the next guess is that probability times this, or
+# times the last guess if that is smaller.
+_UNDER_LEFT_OUT = 1e-3
 _RESTART = 0.8  # a search for θ starts a little under the last one, where it is safe from a pole
 _FURTHEST_LEVEL = 1e150  # its square is still a double
 
@@ -45,7 +47,9 @@ class Inversion(Solver):
         if level >= total.greatest:  # a tilt needs a level below the greatest value, by a little
             level = total.greatest - (1e-7 * abs(total.greatest) or 1e-30)
         tilt = Tilt.of(total, level, theta)
-        if tilt.log_bound < math.log(aim.rate):  # the guess is too far out, so the caps suffice
+        if tilt.log_bound < math.log(aim.rate):
+            # Even Chernoff's bound is under the rate. The level lies lower, where these caps still
+            # hold, so the same sum serves for another guess.
             return Tilt.of(total, *guess_level(total, aim.rate, _RESTART * tilt.theta))
         return tilt
 
@@ -67,7 +71,7 @@ class Inversion(Solver):
             if total.left_out <= 3 * self.planned_error * guess or rate <= guess:
                 return tilt, min(rate, guess)
             if bound < total.left_out:  # the tail may be made of what was left out
-                guess = max(guess, total.left_out * min(rate, _FASTEST_FALL))
+                guess = max(guess, total.left_out * min(rate, _UNDER_LEFT_OUT))
             rate, theta = guess, _RESTART * tilt.theta if tilt else 0.0
 
     def _settle(self, target: Target, others: list[Target]) -> None:
@@ -109,11 +113,14 @@ class Inversion(Solver):
             level = math.nextafter(level, -math.inf)
         return Target(sign, level, 0.0, movable)
 
-    def _solve(self, targets: list[Target], movable: bool) -> tuple[Floats, Tails]:
-        """The thresholds of the targets, and both tails there, each pair from its smaller one."""
+    def _solve(self, targets: list[Target], movable_if_redone: bool) -> tuple[Floats, Tails]:
+        """The thresholds of the targets, and both tails there.
+
+        A target whose tail turns out to be the larger one is redone from the other side.
+        """
         self._settle_all(targets)
         from_other_side = {
-            index: self._target_at(target.sign * target.level, -target.sign, movable)
+            index: self._target_at(target.sign * target.level, -target.sign, movable_if_redone)
             for index, target in enumerate(targets)
             if target.found.low > LARGEST_TAIL
         }
@@ -132,7 +139,7 @@ class Inversion(Solver):
             )
             for rate in rates.tolist()
         ]
-        threshold, tails = self._solve(targets, movable=False)
+        threshold, tails = self._solve(targets, movable_if_redone=False)
         lower = [
             level if target.other_side is None else target.sign * target.other_side
             for target, level in zip(targets, threshold, strict=True)

@@ -13,7 +13,7 @@ from fastfuse.laws.term_laws import FIT_ERROR, TermLaws, term_laws
 # The laws are first fitted so far, which serves a Pfa down to about 1e-15. Upper tails matter more.
 _FIRST_TAILS = TailSizes(low=1e-13, high=1e-24)
 _WHOLE_LAW = TailSizes(0.0, 0.0)
-_FEW_CODES = 32  # of a sensor; so few are all listed, however rare
+_FEW_CODES = 32  # of a sensor. Up to this many are all listed, however rare
 _SPARE_DEPTH = 1e-6  # laws that must reach further go this much beyond, to serve the next aim too
 _ROUGHLY = 0.03  # of the law may be left out in looking for its body
 

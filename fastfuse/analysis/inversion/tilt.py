@@ -152,10 +152,11 @@ class _SecondTilt(NamedTuple):
 
 
 class Period:
-    """A period so long that what wraps round it adds under `tolerance` to the tail aimed at.
+    """A period so long that what wraps round it from each side adds about `tolerance` to the tail.
 
     By Chernoff's bound at another tilt θ′, the periods on its side add at most
     exp(K(θ′) − θ′·t)·r/(1 − r) to the tail at t, with r = exp(−|θ − θ′|·period).
+    `aliasing_error` gives that bound.
     """
 
     def __init__(self, tilt: Tilt, tolerance: float) -> None:

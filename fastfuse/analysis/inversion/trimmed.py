@@ -80,10 +80,13 @@ def spectrum_of_atoms(values: Floats, mass: Floats, step: float, count: int) -> 
 class TrimmedSum(SignedSum):
     """So many `copies` of each term of sign·S, for the tail at about `level`.
 
-    Each term loses reports of a `negligible` probability in all, and is capped. A term that takes
-    the sum past the level even when all the others are at their least may as well be capped there,
-    since the tail stays the same. Without the cap, a squared or a faded energy has no exponential
-    moment, and its far end would take all the weight of any tilt.
+    Each piece of a term loses reports of about a `negligible` probability, and `left_out` has their
+    total.
+
+    The terms are also capped. One that takes the sum past the level even when all the others are at
+    their least may as well be capped there, since the tail stays the same. Without the cap, a
+    squared or a faded energy has no exponential moment, and its far end would take all the weight
+    of any tilt.
 
     Attributes:
         needs_lower_end, needs_upper_end: Whether the reports that `laws` leaves out at that end are
@@ -153,8 +156,9 @@ class TrimmedSum(SignedSum):
         mass = self.copies[ends.owner] * ends.mass
         self.left_out += float(mass @ gains_weight)
         self._left_out_when_tilted = float(mass @ ~gains_weight)
-        too_heavy = ends.upper[gains_weight & (ends.mass > negligible)]
-        self.needs_lower_end, self.needs_upper_end = not too_heavy.all(), bool(too_heavy.any())
+        too_heavy = gains_weight & (ends.mass > negligible)
+        self.needs_lower_end = bool((too_heavy & ~ends.upper).any())
+        self.needs_upper_end = bool((too_heavy & ends.upper).any())
 
     def cumulants(self, theta: float) -> Cumulants:
         log_mgf, mean, variance = self._terms.cumulants(theta)

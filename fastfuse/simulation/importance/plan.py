@@ -25,11 +25,13 @@ _HEAVIEST = 300  # ln of a scaled weight, whose square is still finite
 
 
 def _covering(tilter: Tilter, aim: Aim, found: Found, randomize: bool) -> Aim:
-    """The aim, or one further in if the run may choose a test whose tail it would not draw.
+    """An aim that serves every threshold that the run may choose.
 
     Short of its level, a tilt's weights grow as exp(θ·distance). A value there may be too rare to
-    be drawn, and yet heavy enough to matter. Where S has a density, the trials around it stand in
-    for it, unless the weights are also far above those of a tilt that is aimed there.
+    be drawn, and yet heavy enough to matter. So where the weights at the least extreme of those
+    thresholds are far above the bound, the tilt is aimed there instead. A density is drawn well
+    enough from nearby, so a continuous S keeps its aim unless the weights are also far above the
+    new aim's bound. If the thresholds lie on both sides of the bulk, only plain trials serve all.
     """
     lowest = found.lowest_tie if randomize else found.lowest
     nearest = lowest if aim.sign > 0 else found.highest
@@ -39,7 +41,9 @@ def _covering(tilter: Tilter, aim: Aim, found: Found, randomize: bool) -> Aim:
     other = tilter.aim_at(nearest)
     other_bound = other.log_bound if other.sign == aim.sign else 0.0
     covered = not tilter.system.discrete and aim.log_bound + growth - other_bound < _TOO_HEAVY
-    return aim if covered else other
+    if covered:
+        return aim
+    return other if other.sign == aim.sign else tilter.untilted(aim.sign, aim.level)
 
 
 def _proposal(

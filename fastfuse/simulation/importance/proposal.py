@@ -118,7 +118,8 @@ def _tilted_cells(cells: Cells, aim: Aim) -> tuple[Records, Floats]:
     log_integral = np.log(width * np.expm1(rise) / rise)
     # Where the slope was held back, the line goes through the higher end.
     log_mass[ranged] = np.where(rise > 0, at_right - rise, at_left) + log_integral
-    # A code takes all the places of its step, over which the line rises by a share of the whole.
+    # A code is drawn whenever u falls in its 1/codes of the cell, so its weight is divided by the
+    # mean of exp(slope·u) over that step.
     step_rise = rise / np.maximum(codes, 1)
     offset[ranged] = log_integral - (codes > 0) * np.log(np.expm1(step_rise) / step_rise)
 

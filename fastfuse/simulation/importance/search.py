@@ -68,7 +68,7 @@ class _Pilot:
         return value, greater[-1] if greater.size else value
 
     def gap_of_s(self, rate: float, sign: int) -> tuple[float, float]:
-        """The two values of S between which the threshold lies: it is above the rate's value."""
+        """`gap` for S itself, not sign·S: the value at the rate, and the next greater one."""
         value, greater = self.gap(rate)
         if sign > 0:
             return value, greater
@@ -111,6 +111,7 @@ def _guess(tilter: Tilter, sign: int, rate: float) -> float:
         excess = tilter.aim_by_moments(sign, mean + distance).log_bound - wanted
         if abs(excess) < _BOUND_TOLERANCE:
             return None
+        # An infinite step back leaves the bracket, and so asks for a bisection.
         return (_GROWTH - 1) * distance if excess > 0 else -math.inf
 
     return mean + bracketed_newton(step_from, max(tilter.deviation, TINY), 0.0, math.inf)

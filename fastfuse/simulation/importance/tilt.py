@@ -117,7 +117,10 @@ class Tilter:
         self.deviation = float(np.sqrt(self.copies[cells.owner] @ squares))
 
     def _cut_down_to(self, tail: float) -> None:
-        """Make the cells, by sign, of laws that leave out so much at each end."""
+        """Make the cells, by sign, of laws that leave out so much at each end.
+
+        Laws of fading and unknown noise leave out at least the smallest tail that they resolve.
+        """
         deepest = self.system.laws[self.hypothesis].deepest_tails()
         tails = TailSizes(max(tail, deepest.low), max(tail, deepest.high))
         cells = cells_of(self.system, self.sensors, self.hypothesis, tails)
@@ -144,22 +147,33 @@ class Tilter:
         greatest = np.maximum.reduceat(cells.high, cells.first)
         return float(self.copies @ least), float(self.copies @ greatest)
 
+    def untilted(self, sign: int, level: float) -> Aim:
+        """The true law, for a tail that is not rare."""
+        cells = self._cells[sign]
+        return Aim(cells, self.copies, sign, level, 0.0, cells.high, 0.0)
+
     def _capped_at(
         self, sign: int, level: float, centres: Floats, spare: float, robust: bool
     ) -> Aim:
-        """Cap each term `spare` above where it takes the sum past the level from `centres`."""
+        """Cap each term `spare` above where it takes the sum past the level from `centres`.
+
+        The cells are made anew, further into the tails, until what they omit is negligible beside
+        the bound. If `robust`, θ is solved to a share of the excess over the centres, not to a
+        share of a deviation.
+        """
         excess = level - sign * float(self.copies @ centres)
+        if excess <= 0:
+            return self.untilted(sign, level)
         while True:
             cells = self._cells[sign]
-            if excess <= 0:  # the tail is not rare
-                return Aim(cells, self.copies, sign, level, 0.0, cells.high, 0.0)
             cap = np.asarray(sign * centres[cells.owner] + (_HEADROOM * excess + spare))
             within = _SHARE_OF_THE_WAY * excess if robust else None
             theta, log_bound = _CappedSum(cells, cap, self.copies).saddlepoint(level, within)
             negligible = _LEFT_OUT * math.exp(log_bound) / self.copies.sum()
             if negligible >= self._tail:
                 return Aim(cells, self.copies, sign, level, theta, cap, log_bound)
-            # The bound is only that of the cells so far, so the tail is at most squared at a time.
+            # Cells that stop short can understate the bound, so they go deeper in steps: from one
+            # tail to no less than its square.
             self._cut_down_to(max(negligible / _SPARE_DEPTH, self._tail**2))
 
     def _aim_from(
