@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from fastfuse import _lazy, _moved
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The public names, by their modules. NumPy and SciPy take most of a second to import, so a module
 # is imported when one of its names is first used.

@@ -15,7 +15,6 @@ from fastfuse.simulation.grid import WEIGHT_PARTS, FineGrid, Tally, VoteGrid, We
 from fastfuse.simulation.plan import placing_law
 
 _EACH_SIDE = 0.025  # of a 95% interval
-_FEW_HEAVY = 4.0  # a sum of squared weights so small holds no more than four heavy trials
 _WEIGHTED_RESOLUTION = 0.02  # a greater share of the smaller tail in one bin is an atom of S
 
 
@@ -32,7 +31,9 @@ def _weighted_rate(total: Floats, squares: Floats, trials: int) -> Bounds:
 
     The interval is that of a binomial count of hits of one weight with the same mean and variance.
     A trial in the tail can weigh up to about 1, and such trials may be too rare to have been drawn
-    beside many light ones. So the interval reaches at least as far up as that of no hit at all.
+    beside many light ones. So where the squares add up to less than one such trial, the interval
+    reaches at least as far up as that of no hit at all.
+
     Weights are summed in whole parts. Where that leaves a variance below 0, the rounding is added.
     """
     rounding = np.where(squares < total**2 / trials, 0.5 * trials / WEIGHT_PARTS, 0)
@@ -41,7 +42,7 @@ def _weighted_rate(total: Floats, squares: Floats, trials: int) -> Bounds:
     weight = np.maximum(weight, total / trials)
     low, _, high = clopper_pearson(np.minimum(total / weight, trials), trials).rows * weight
     estimate, unseen = total / trials, clopper_pearson(np.zeros(1), trials).high
-    high = np.maximum(high, np.where(squares - rounding < _FEW_HEAVY, estimate + unseen, 0))
+    high = np.maximum(high, np.where(squares - rounding < 1, estimate + unseen, 0))
     low, estimate, high = np.sort([low, estimate, high], axis=0)
     return Bounds.of(np.maximum(low - rounding / trials, 0), estimate, high + rounding / trials)
 
