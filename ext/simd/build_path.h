@@ -1,5 +1,6 @@
 /* Compiles the kernels as ff_path_<FF_NAME>, for FF_BYTES-wide vectors and FF_TARGET. */
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 #ifdef __x86_64__
 #include <immintrin.h>
@@ -24,6 +25,7 @@ FF_PRAGMA(GCC target(FF_TARGET))
 #include "../kernels/edges.h"
 #include "../kernels/quantize.h"
 #include "../kernels/sums.h"
+#include "../laws/density.h"
 #include "../sampling/block.h"
 #include "../sampling/histogram.h"
 #include "../sampling/votes.h"
@@ -32,9 +34,10 @@ FF_PRAGMA(GCC target(FF_TARGET))
 #pragma clang attribute pop
 #endif
 
-#define FF_DEFINE(name)                                                                       \
-    const ff_path ff_path_##name = {#name,      sum_rows,   sum_columns,  sum_bytes, quantize, \
-                                    fill_words, draw_block, count_values, multiply_waves,      \
-                                    make_series, sum_waves, search_edges, count_votes}
+#define FF_DEFINE(name)                                                                    \
+    const ff_path ff_path_##name = {                                                       \
+        #name, sum_rows, sum_columns, sum_bytes, quantize, fill_words, draw_block,         \
+        count_values, multiply_waves, make_series, sum_waves, search_edges, count_votes,   \
+        chi_square_rows, log_densities, table_mass}
 #define FF_DEFINE_EXPANDED(name) FF_DEFINE(name)
 FF_DEFINE_EXPANDED(FF_NAME);

@@ -3,6 +3,7 @@
 #define FF_PATH_H
 
 #include "../kernels/types.h"
+#include "../laws/types.h"
 #include "../sampling/types.h"
 
 /* Coefficients of a Fourier series: FF_BLOCK real parts, and then the imaginary ones. */
@@ -30,6 +31,10 @@ typedef struct {
     void (*search_edges)(ff_array t, size_t size, const ff_edges *edges, int32_t *out);
     void (*count_votes)(const ff_grid *levels, const double *values, size_t sensors, size_t stride,
                         int64_t k, size_t from, size_t to, int64_t *counts);
+    void (*chi_square_rows)(const ff_rules *rules, ff_chi_square_function function,
+                            const double *rows, size_t count, double *out);
+    void (*log_densities)(const ff_density *d, double t, const double *u, size_t count, double *out);
+    double (*table_mass)(const ff_density *d, double t, double start, double width);
 } ff_path;
 
 /* The paths that this CPU can run, fastest first; NULL past the last. */

@@ -93,6 +93,42 @@ cdef extern from "simd/path.h" nogil:
         const int64_t *slope
         const int64_t *offset
 
+    ctypedef struct ff_rules:
+        pass
+
+    ctypedef enum ff_chi_square_function:
+        FF_LOG_DENSITY, FF_LOG_TAILS, FF_LOG_INTERVAL
+
+    enum:
+        FF_U, FF_T, FF_LEAF
+
+    ctypedef struct ff_patch:
+        double low[2]
+        double high[2]
+        int axis
+        double cut
+        ff_patch *halves[2]
+        double *series
+
+    ctypedef enum ff_form:
+        FF_FIXED_SIGNAL, FF_GAMMA_VARIABLE, FF_RICE_POWER, FF_NORMAL_LOG, FF_UNIFORM_LOG
+        FF_OVER_GAIN, FF_OVER_ATOMS, FF_TABLE
+
+    ctypedef struct ff_density:
+        ff_form form
+        const ff_rules *rules
+        double shape, constant, dof, width, along_u, along_t, pinned
+        int scales, is_line
+        size_t knot_count, peak_count, atom_count
+        const double *knots
+        const double *peaks
+        const double *log_atoms
+        const double *log_weights
+        const ff_density *inner
+        const ff_density *weight
+        ff_patch **root
+        size_t *bytes
+
     ctypedef struct ff_path:
         const char *name
         void (*sum_rows)(const ff_rows *) noexcept nogil
@@ -113,8 +149,16 @@ cdef extern from "simd/path.h" nogil:
         void (*count_votes)(
             const ff_grid *, const double *, size_t, size_t, int64_t, size_t, size_t, int64_t *
         ) noexcept nogil
+        void (*chi_square_rows)(
+            const ff_rules *, ff_chi_square_function, const double *, size_t, double *
+        ) noexcept nogil
+        void (*log_densities)(
+            const ff_density *, double, const double *, size_t, double *
+        ) noexcept nogil
+        double (*table_mass)(const ff_density *, double, double, double) noexcept nogil
 
     const ff_path *ff_runnable_path(int index)
 
 
 cdef const ff_path *find_path(str name) except NULL
+cdef const ff_path *tuned_path() except NULL

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastfuse.laws.energy import Energies
-from fastfuse.laws.gains import GainLaw, laws_by_sensor
+from fastfuse.laws.gains import GainLaw
 from fastfuse.laws.law import Law
 from fastfuse.laws.sharing import Gains
 from fastfuse.model.fading import MAX_GAIN, NEPERS
@@ -66,8 +66,7 @@ def cases(net: Network) -> Iterator[tuple[float, tuple[Law, Law]]]:
         net = net.replace(noise=None)
     rows = _row_cases(gains.rows, math.isqrt(_CASES) if gains.common else _CASES)
     steps = [(1.0, 1.0)]
-    if gains.common:
-        law = laws_by_sensor(gains.common, None, np.full(1, float(real_form(net)[0])))[0][0]
+    if law := Energies(net, gains).common_gain():
         steps = _gain_cases(law, _CASES // len(rows))
     null = Energies(net, gains).law(0)
     for share, row in rows:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfuse.io.progress import announce
-from fastfuse.laws.gains import GainLaw, LogLaw
+from fastfuse.laws.gains import GainLaw
+from fastfuse.laws.log_gain import LogLaw
 from fastfuse.laws.observation import Observation
 from fastfuse.numerics.arrays import Floats
 from fastfuse.numerics.bounds import OUTWARDS, Bounds, Tails

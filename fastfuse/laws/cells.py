@@ -15,7 +15,6 @@ from fastfuse.model.quantization import ListedEdges, Reporting, UniformQuantizer
 from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.numerics.ragged import kinds_of, ranges, starts
 
-_MANY_CELLS = 128  # from this many on, integrating a tabled density costs less than their tails
 _FEW_CODES = 1 << 12  # over all sensors. Up to this many are worked out once, and looked up
 
 
@@ -87,14 +86,13 @@ class Codes(Derived):
         return CodeTable(self).fill(self._log_cells)
 
     def _log_cells(self, sensor: Ints, code: Floats) -> Floats:
-        source, many = self.source, self.greatest.max() >= _MANY_CELLS
-        log_between = source.log_between_many if many else source.log_between
+        source = self.source
         if np.isfinite(source.least).all():
-            return log_between(sensor, *self.cells.cell(sensor, code, source.least[sensor]))
+            return source.log_between(sensor, *self.cells.cell(sensor, code, source.least[sensor]))
         # On the whole line the first cell has no lower edge. It is the tail below the second.
         low, width = self.cells.cell(sensor, np.maximum(code, 1), source.least[sensor])
         first = np.where(self.greatest[sensor] > 0, source.log_tails(sensor, low)[0], 0)
-        return np.where(code == 0, first, log_between(sensor, low, width))
+        return np.where(code == 0, first, source.log_between(sensor, low, width))
 
     def logpdf(self, sensor: Ints, outcome: Floats) -> Floats:
         if self._few and (outcome == np.floor(outcome)).all():

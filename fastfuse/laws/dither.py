@@ -24,7 +24,7 @@ class Dithered(Derived):
     def logpdf(self, sensor: Ints, outcome: Floats) -> Floats:
         step, least = self.step[sensor], self.least[sensor]
         low, width = np.maximum(outcome - step, least), np.minimum(outcome - least, step)
-        return np.asarray(self.source.log_between_many(sensor, low, width) - np.log(step))
+        return np.asarray(self.source.log_between(sensor, low, width) - np.log(step))
 
     def support(self, sensor: Ints, tail: float) -> tuple[Floats, Floats]:
         low, high = self.source.support(sensor, tail)

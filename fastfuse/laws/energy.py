@@ -2,68 +2,39 @@
 
 import copy
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from fastfuse.laws.cache import remembered
+from fastfuse.laws.families import EstimatedPower, NoiseLaw, UncertainPower
 from fastfuse.laws.gains import GainLaw, laws_by_sensor
-from fastfuse.laws.mixtures import Faded, Scaled, Tabled, Uncertain
+from fastfuse.laws.mixtures import Mixture
 from fastfuse.laws.native import NativeEnergies
 from fastfuse.laws.observation import Observation
 from fastfuse.laws.sharing import Gains
-from fastfuse.laws.signals import SIGNALS, EnergyLaw, FixedSignal
+from fastfuse.laws.signals import SIGNALS, EnergyLaw
 from fastfuse.model.network import Network, known_snr, mean_snr, real_form
-from fastfuse.model.noise import EstimatedNoise, Noise, UncertainNoise
-from fastfuse.numerics.arrays import Bools, Floats
+from fastfuse.model.noise import Noise
+from fastfuse.numerics.arrays import Bools, Floats, Ints
 
 _REMEMBERED = 8  # networks whose mixtures are kept with their tables, for a fit and the run after
 _NEAR_ZERO = 1e-60  # a lower tail at which a likelihood ratio has reached its limit at energy 0
 
-# Gives the law in known noise of so many times the nominal power. The signal keeps its own power.
-InKnownNoise = Callable[[Any], EnergyLaw]
+
+def _noise_form(net: Network, hypothesis: int) -> tuple[Any, Any, Any]:
+    """The noise power over the nominal one, how far its logarithm spreads, and the degrees of its
+    estimate. The last two are 0 where there is no such thing."""
+    noise = net.noise or Noise()
+    return *noise.power(hypothesis), noise.further_samples() * (2 if net.complex_samples else 1)
 
 
-def _tabled(law: EnergyLaw, null: Callable[[], EnergyLaw]) -> EnergyLaw:
-    """A mixture's density is an integral, so it is read from a table that also covers `null`."""
-    return law if law.chi_square() else Tabled(law, null())
-
-
-def _in_known_noise(noise: None, net: Network, hypothesis: int, law: InKnownNoise) -> EnergyLaw:
-    return law(1.0)
-
-
-def _in_uncertain_noise(
-    noise: UncertainNoise, net: Network, hypothesis: int, law: InKnownNoise
-) -> EnergyLaw:
-    power, reach = (np.full(net.sensors, each) for each in noise.power(hypothesis))
-    return Uncertain(law(power), reach) if reach.any() else law(power)
-
-
-@lru_cache(maxsize=256)
-def _inverse_estimate(dof: int) -> GainLaw:
-    """The law of σ²/σ̂², where the estimate σ̂² is the mean square of so many real samples."""
-    from scipy import stats  # slow to import
-
-    return GainLaw.of(stats.invgamma(dof / 2, scale=dof / 2))
-
-
-def _in_estimated_noise(
-    noise: EstimatedNoise, net: Network, hypothesis: int, law: InKnownNoise
-) -> EnergyLaw:
-    """T·σ²/σ̂² is the energy in known noise times a random factor, much as in fading."""
-    degrees = np.full(net.sensors, noise.samples * (2 if net.complex_samples else 1))
-    distinct, index = np.unique(degrees, return_inverse=True)
-    known = law(1.0)
-    tabled = _tabled(known, lambda: FixedSignal(known.dof, known.unit, np.zeros(net.sensors)))
-    return Faded(Scaled(tabled), list(map(_inverse_estimate, distinct.tolist())), index)
-
-
-_NOISES: dict[type, Callable[[Any, Network, int, InKnownNoise], EnergyLaw]] = {
-    type(None): _in_known_noise,
-    UncertainNoise: _in_uncertain_noise,
-    EstimatedNoise: _in_estimated_noise,
-}
+def _noise_laws(reach: Any, estimate: Any, sensors: int) -> tuple[list[NoiseLaw | None], Ints]:
+    """The distinct laws of the noise, and each sensor's index."""
+    kind: Callable[[float], NoiseLaw] = EstimatedPower if np.any(estimate) else UncertainPower
+    distinct, index = np.unique(reach + estimate, return_inverse=True)
+    laws = [kind(parameter) if parameter else None for parameter in distinct.tolist()]
+    return laws, np.zeros(sensors, np.int64) + index
 
 
 class Energies(Observation):
@@ -84,24 +55,23 @@ class Energies(Observation):
 
     def law(self, hypothesis: int) -> EnergyLaw:
         if hypothesis not in self._laws:
-            net = self.net
-            law = _NOISES[type(net.noise)](
-                net.noise, net, hypothesis, lambda power: self._law_at(hypothesis, power)
-            )
-            self._laws[hypothesis] = _tabled(law, lambda: self.law(0) if hypothesis else law)
+            self._laws[hypothesis] = self._new_law(hypothesis)
         return self._laws[hypothesis]
 
-    def _law_at(self, hypothesis: int, power: Any) -> EnergyLaw:
-        """The law in known noise of `power` times the nominal one."""
-        signal, unit, gains = SIGNALS[self.net.signal], real_form(self.net)[1], self.gains
-        if not hypothesis:
-            return signal(self._dof, unit * power, np.zeros(self.sensors))
-        snr = known_snr(self.net, "the detection probability") * gains.steady
-        family = signal(self._dof, unit * power, snr / power)
-        factors, rows = gains.common + gains.own, gains.rows if self.rows > 1 else None
-        if rows is None and not factors:
-            return family
-        return Faded(family, *laws_by_sensor(factors, rows, self._dof))
+    def _new_law(self, hypothesis: int) -> EnergyLaw:
+        net, gains = self.net, self.gains
+        power, reach, estimate = _noise_form(net, hypothesis)
+        snr, factors, rows = np.zeros(self.sensors), gains.common + gains.own, gains.rows
+        if hypothesis:
+            snr = known_snr(net, "the detection probability") * gains.steady
+        # Where the noise is not at its nominal power, the signal keeps its own.
+        signal = SIGNALS[net.signal](self._dof, real_form(net)[1] * power, snr / power)
+        faded = hypothesis and (factors or self.rows > 1)
+        if not (faded or (net.noise and np.any(reach + estimate))):
+            return signal
+        random = (factors, rows if self.rows > 1 else None) if faded else ((), None)
+        noises = _noise_laws(reach, estimate, self.sensors)
+        return Mixture(signal, *laws_by_sensor(*random, self._dof), *noises)
 
     def informative(self) -> Bools:
         return np.asarray(mean_snr(self.net)) > 0
@@ -137,7 +107,7 @@ class Energies(Observation):
         if not self.gains.common:
             return None
         (law,), _ = laws_by_sensor(self.gains.common, None, self._dof[:1])
-        return law
+        return law.multiplied()
 
     def at_common_gain(self, gain: float) -> "Energies":
         return self._given(self.gains.at_common(gain))
@@ -149,9 +119,7 @@ class Energies(Observation):
         if form is not None and not waveform:
             fields: dict[str, Any] = {"unit": form.scale, "noncentrality": form.noncentrality}
             return NativeEnergies("fixed", dof, fields)
-        noise = net.noise or Noise()
-        power, reach = noise.power(hypothesis)
-        estimate = noise.further_samples() * (dof // net.samples)
+        power, reach, estimate = _noise_form(net, hypothesis)
         fields = {"unit": unit * power, "reach": reach, "estimate": estimate}
         if not hypothesis:
             return NativeEnergies("fixed", dof, fields)
@@ -160,6 +128,6 @@ class Energies(Observation):
         return NativeEnergies(net.signal, dof, fields, self.gains)
 
 
-@lru_cache(maxsize=_REMEMBERED)
+@remembered(_REMEMBERED)
 def _remembered(net: Network) -> Energies:
     return Energies(net)

@@ -47,12 +47,14 @@ class Law:
         traits: Columns that are equal for sensors with equal laws, so that work is done once.
         least, greatest: The ends of the possible outcomes.
         relative_error, absolute_error: What a probability may be off by.
+        roughness: How far `logpdf` may step where the truth does not. No fit should follow that.
         smooth: Whether `logpdf` is a smooth function of the outcome, also between inner codes.
         linear_values: Whether values lie on a line through the outcomes, so that `outcome` exists.
         quick_tails: Whether `log_tails` is exact, and as cheap as the density.
     """
 
     relative_error, absolute_error = 1e-11, 0.0
+    roughness = 0.0
     smooth = linear_values = True
     quick_tails = False
 
@@ -148,10 +150,6 @@ class Law:
         log_ratio = np.minimum(smaller, larger) - np.maximum(larger, -_HUGE)
         return np.asarray(larger + log_complement(log_ratio))
 
-    def log_between_many(self, sensor: Ints, low: Floats, width: Floats) -> Floats:
-        """`log_between`, where so many cells will be asked for that a table may pay."""
-        return self.log_between(sensor, low, width)
-
     def search(
         self, excess: Callable[[Floats], Floats], low: Floats, high: Floats, tolerance: float
     ) -> Floats:
@@ -189,6 +187,7 @@ class Derived(Law):
         self.missing, self.discrete = source.missing, source.discrete
         self.least, self.greatest = source.least, source.greatest
         self.relative_error, self.absolute_error = source.relative_error, source.absolute_error
+        self.roughness = source.roughness
 
     def deepest_tails(self) -> TailSizes:
         return self.source.deepest_tails()

@@ -1,310 +1,162 @@
-"""Energy laws that average another over a random gain or a random noise power."""
+"""The law of an energy whose gain or whose noise power is random."""
 
 import math
-from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from fastfuse.laws.gains import LOGCDF, LOGPDF, LOGSF, GainLaw, LogLaw
-from fastfuse.laws.signals import EnergyLaw, Family
+from fastfuse._ext import density as native
+from fastfuse.laws import families
+from fastfuse.laws.cache import make_room
+from fastfuse.laws.families import LEVEL_ERROR, Family, NoiseLaw
+from fastfuse.laws.gains import Factored, GainLaw
+from fastfuse.laws.signals import EnergyLaw, Signal
 from fastfuse.numerics.arrays import Floats, Ints
-from fastfuse.numerics.piecewise import Table, tabulate
-from fastfuse.numerics.quadrature import condensed, log_complement, log_integral, log_sum
+from fastfuse.numerics.quadrature import condensed, log_complement
 from fastfuse.numerics.ragged import kinds_of
 
-_ERROR = 1e-8  # relative; a hundred times what the quadratures and the tables aim for
-_TABLED = 1e-60  # a table leaves this much of its law on either side
-_SPIKE = 2e-4  # gains so close in ln G make the kernel a spike, to 1e-10
-_AT_ONCE = 1 << 18  # pairs of an energy and an atom
-
-Flat = Callable[[Ints, Floats, Floats], Floats]
-
-
-def _flat(function: Flat, sensor: Ints, energy: Floats, gain: Any) -> Floats:
-    """Call a function of flat arrays on arrays that broadcast."""
-    sensor, energy, gain = np.broadcast_arrays(sensor, np.atleast_1d(energy), gain)
-    return function(sensor.ravel(), energy.ravel(), gain.ravel()).reshape(energy.shape)
+_RESOLVED = 1e-60  # the laws of gains and of noise powers end not far beyond this tail
+_LOG_RANGE = -660.0, 255.0  # of an energy over the noise's mean, within which tables are read
+_LOG_ZERO = -300.0  # stands for the logarithm of a gain or an SNR of 0
+_ROUGHNESS = 2e-9  # about the greatest step of a table's log density from one patch to the next
+_MANY_SNRS = 8  # from so many in one family on, a surface costs less than a line for each
+# Atoms act as five if they lie within a quarter of the energy's deviation. Under a continuous gain
+# they must also be within a share of its width, or of a neper, since its far tails are steep.
+_GROUPS_IN_A_DEVIATION, _GROUPS_IN_A_WIDTH = 4, 32
 
 
 class Mixture(EnergyLaw):
-    """A law whose tails are integrals, of which only the smaller is worth working out."""
+    """A `signal`, averaged over each sensor's gain and noise.
 
-    def __init__(self, inner: EnergyLaw, trait: Any, left_out: float = 0.0) -> None:
-        super().__init__(inner.dof, inner.unit, [*inner.traits, trait])
-        self.relative_error, self.absolute_error = (
-            inner.relative_error + _ERROR,
-            inner.absolute_error + left_out,
-        )
-
-    def _logpdf(self, sensor: Ints, energy: Floats, gain: Floats) -> Floats:
-        raise NotImplementedError
-
-    def _log_tail(self, sensor: Ints, energy: Floats, gain: Floats, upper: bool) -> Floats:
-        raise NotImplementedError
-
-    def logpdf(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> Floats:
-        return _flat(self._logpdf, sensor, np.maximum(energy, 1e-200 * self.unit[sensor]), gain)
-
-    def log_tails(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> tuple[Floats, Floats]:
-        def near(sensor: Ints, energy: Floats, gain: Floats) -> Floats:
-            result, upper = np.full(energy.size, -np.inf), energy > self.typical(sensor, gain)
-            for side in (False, True):
-                if (ask := (upper == side) & (energy > 0) & (energy < 1e200)).any():
-                    result[ask] = self._log_tail(sensor[ask], energy[ask], gain[ask], side)
-            return result
-
-        logs, upper = (
-            np.minimum(_flat(near, sensor, energy, gain), 0),
-            energy > self.typical(sensor, gain),
-        )
-        other = log_complement(logs)
-        return np.where(upper, other, logs), np.where(upper, logs, other)
-
-
-class Faded(Mixture):
-    """A family, averaged over each sensor's gain. Sensor i has the law `gains[index[i]]`."""
-
-    def __init__(self, family: Family, gains: list[GainLaw], index: Ints) -> None:
-        super().__init__(family, index, max(law.left_out for law in gains))
-        self.family, self.gains, self.index = family, gains, index
-        self.relative_error += max(law.density.error if law.density else 0 for law in gains)
-        self._middles = np.array([law.middle for law in gains])[index]
-        self._atoms: dict[int, tuple[Floats, Floats]] = {}
-
-    def _groups(self, sensor: Ints) -> Iterator[tuple[GainLaw, Ints]]:
-        index = self.index[sensor]
-        for kind in np.unique(index):
-            yield self.gains[kind], np.flatnonzero(index == kind)
-
-    def _over_atoms(self, function: Flat, sensor: Ints, energy: Floats, gain: Floats) -> Floats:
-        """ln Σ weight·exp(function), for sensors of one law."""
-        result = np.empty(energy.size)
-        for one in np.unique(sensor).tolist():
-            if one not in self._atoms:  # those within a third of a deviation act as five
-                law = self.gains[self.index[one]]
-                group = np.floor(3 * self.family.gain_in_deviations(one, law.values))
-                self._atoms[one] = condensed(law.values, law.weights, group)
-            values, weights = self._atoms[one]
-            own = np.flatnonzero(sensor == one)[:, None]
-            for part in np.array_split(own, -(-own.size * values.size // _AT_ONCE)):
-                logs = function(sensor[part], energy[part], gain[part] * values)
-                result[part[:, 0]] = log_sum(logs + np.log(np.maximum(weights, 1e-300)))
-        return result
-
-    def _over_density(
-        self, kernel: Flat, law: LogLaw, which: int, sensor: Ints, energy: Floats, gain: Floats
-    ) -> Floats:
-        """ln ∫ exp(kernel)·exp(the law's function `which`) d ln G."""
-        gain = np.maximum(gain, 1e-100)
-        around = self.family.gains_around(sensor, energy) / gain[:, None]
-        around = np.log(np.where(around > 0, around, 1e-300))
-        # Measured from the kernel's peak, the nodes keep their precision however narrow that is.
-        peak = np.clip(around[:, around.shape[1] // 2], law.knots[0], law.knots[-1])
-        knots = np.hstack([np.tile(law.knots, (energy.size, 1)), around])
-        knots = np.clip(knots, law.knots[0], law.knots[-1]) - peak[:, None]
-        spike = (np.ptp(around, axis=1) < _SPIKE * min(law.width, 1)) & (
-            around[:, around.shape[1] // 2] == peak
-        )
-        gain = gain * np.exp(peak)
-
-        def integrand(i: Ints, t: Floats) -> Floats:
-            logs = kernel(sensor[i], energy[i], gain[i] * np.exp(t))
-            return logs + law.table(0, peak[i] + t, which)
-
-        logs = log_integral(integrand, knots * ~spike[:, None])
-        if spike.any():  # the slope of a tail has the area 1, and a density that over the signal
-            signal = energy[spike] - self.family.typical(sensor[spike], 0.0)
-            logs[spike] = law.table(0, peak[spike], which) - (which == LOGPDF) * np.log(signal)
-        return logs
-
-    def _average(
-        self, function: Flat, over_density: Callable[..., Floats], *arguments: Any
-    ) -> Floats:
-        result = np.full(arguments[0].size, -np.inf)
-        for law, own in self._groups(arguments[0]):
-            parts = [each[own] for each in arguments]
-            if law.values.size:
-                result[own] = self._over_atoms(function, *parts)
-            if law.density:
-                rest = over_density(law.density, *parts) + math.log1p(-law.weights.sum())
-                result[own] = np.logaddexp(result[own], rest)
-        return result
-
-    def _logpdf(self, sensor: Ints, energy: Floats, gain: Floats) -> Floats:
-        def over_density(law: LogLaw, *parts: Any) -> Floats:
-            return self._over_density(self.family.logpdf, law, LOGPDF, *parts)
-
-        return self._average(self.family.logpdf, over_density, sensor, energy, gain)
-
-    def _log_tail(self, sensor: Ints, energy: Floats, gain: Floats, upper: bool) -> Floats:
-        def tail(sensor: Ints, energy: Floats, gain: Floats) -> Floats:
-            return self.family.log_tails(sensor, energy, gain)[upper]
-
-        def by_parts(law: LogLaw, sensor: Ints, energy: Floats, gain: Floats) -> Floats:
-            # P(T > x) is that at the least gain, plus ∫ its slope in the gain g times P(G > g).
-            # A density costs far less than a tail.
-            start = tail(sensor, energy, gain * math.exp(law.knots[0 if upper else -1]))
-            which = LOGSF if upper else LOGCDF
-            rest = self._over_density(self.family.log_tail_slope, law, which, sensor, energy, gain)
-            return np.asarray(np.logaddexp(start, rest))
-
-        return self._average(tail, by_parts, sensor, energy, gain)
-
-    def support(self, sensor: Ints, tail: float, gain: Any = 1.0) -> tuple[Floats, Floats]:
-        ends = np.array([law.support(tail / 2) for law in self.gains])[self.index[sensor]]
-        low = self.family.support(sensor, tail / 2, gain * ends[..., 0])[0]
-        return low, self.family.support(sensor, tail / 2, gain * ends[..., 1])[1]
-
-    def typical(self, sensor: Ints, gain: Any = 1.0) -> Floats:
-        return self.family.typical(sensor, gain * self._middles[sensor])
-
-
-class Uncertain(Mixture):
-    """The noise power is U times the nominal one, with ln U uniform on ±`reach`.
-
-    The energy is then U times that of a signal which is U times weaker.
+    Args:
+        gains, gain_index: Sensor i has the gain `gains[gain_index[i]]`.
+        noises, noise_index: The same for its noise.
     """
 
-    def __init__(self, inner: EnergyLaw, reach: Floats) -> None:
-        super().__init__(inner, reach)
-        self.inner, self.reach = inner, np.maximum(reach, 1e-9)
+    roughness = _ROUGHNESS
 
-    def _average(
-        self, function: Callable[[Ints, Floats], Floats], sensor: Ints, energy: Floats, gain: Floats
-    ) -> Floats:
-        reach, noise = self.reach[sensor, None], self.inner.typical(sensor, 0.0)
-        typical = np.maximum(1 + (energy - self.inner.typical(sensor, gain)) / noise, 1e-9)
-        around = np.log(typical)[:, None] + np.sqrt(2 / self.dof[sensor, None]) * [-8, 8]
-        knots = np.clip(np.hstack([-reach, around, reach]), -reach, reach)
-        return np.asarray(log_integral(function, knots) - np.log(2 * reach[:, 0]))
+    def __init__(
+        self,
+        signal: Signal,
+        gains: list[Factored],
+        gain_index: Ints,
+        noises: list[NoiseLaw | None],
+        noise_index: Ints,
+    ) -> None:
+        super().__init__(signal.dof, signal.unit, [*signal.traits, gain_index, noise_index])
+        make_room()
+        self.signal, self._noise_energy = signal, signal.unit * signal.dof
+        # A case is a family, with the atoms of a gain. Sensors of one case differ by their SNRs.
+        first, self._case = kinds_of([signal.dof, gain_index, noise_index])
+        self._atoms = [gains[index].atoms for index in gain_index[first]]
+        self._families = [
+            Family(type(signal), float(signal.dof[i]), gains[gain_index[i]].density, noises[k])
+            for i, k in zip(first, noise_index[first], strict=True)
+        ]
+        self.relative_error += LEVEL_ERROR + max(each.relative_error for each in self._families)
+        self.absolute_error = _RESOLVED + max(gain.left_out for gain in gains)
 
-    def _logpdf(self, sensor: Ints, energy: Floats, gain: Floats) -> Floats:
-        def density(i: Ints, u: Floats) -> Floats:
-            less = np.exp(-u)
-            return self.inner.logpdf(sensor[i], energy[i] * less, gain[i] * less) - u
-
-        return self._average(density, sensor, energy, gain)
-
-    def _log_tail(self, sensor: Ints, energy: Floats, gain: Floats, upper: bool) -> Floats:
-        def tail(i: Ints, u: Floats) -> Floats:
-            less = np.exp(-u)
-            return self.inner.log_tails(sensor[i], energy[i] * less, gain[i] * less)[upper]
-
-        return self._average(tail, sensor, energy, gain)
-
-    def support(self, sensor: Ints, tail: float, gain: Any = 1.0) -> tuple[Floats, Floats]:
-        most = np.exp(self.reach[sensor])
-        # A strong signal's lower tail reaches furthest in the strongest noise.
-        ends = [np.array(self.inner.support(sensor, tail, gain / u)) * u for u in (1 / most, most)]
-        return np.minimum(ends[0][0], ends[1][0]), np.maximum(ends[0][1], ends[1][1])
-
-    def typical(self, sensor: Ints, gain: Any = 1.0) -> Floats:
-        return self.inner.typical(sensor, gain)
-
-
-class Tabled(EnergyLaw):
-    """A mixture whose density is worked out once, and then read from a table in ln energy.
-
-    The table also covers the `null` law, since a likelihood ratio asks where noise alone lies.
-    """
-
-    def __init__(self, inner: EnergyLaw, null: EnergyLaw) -> None:
-        self.null = null
-        super().__init__(inner.dof, inner.unit, inner.traits)
-        self.inner = inner
-        self.relative_error, self.absolute_error = (
-            inner.relative_error + _ERROR,
-            inner.absolute_error + _TABLED,
-        )
+    def _over_atoms(self, family: Family, atoms: GainLaw, sensor: int, t: float) -> native.Density:
+        deviations = self.signal.in_deviations(family.dof, self.signal.snr[sensor] * atoms.values)
+        group = np.floor(_GROUPS_IN_A_DEVIATION * deviations)
+        if family.fading:
+            group += np.floor(_GROUPS_IN_A_WIDTH * _log(atoms.values) / min(family.fading.width, 1))
+        values, weights = condensed(atoms.values, atoms.weights, group)
+        order = np.argsort(values)[weights[np.argsort(values)] > 0]
+        return families.line_over_atoms(family, t, _log(values[order]), weights[order])
 
     @cached_property
-    def _table(self) -> tuple[Table, Ints, Floats]:
-        inner, (sensors, index) = self.inner, kinds_of(self.traits)
-        ends = [law.support(sensors, _TABLED) for law in (inner, self.null)]
-        inside = [*inner.support(sensors, 1e-4), self.null.typical(sensors)]
-        knots = np.log(np.maximum([*ends[0], *ends[1], *inside], 1e-199 * self.unit[sensors]))
-        table = tabulate(lambda kind, u: [inner.logpdf(sensors[kind], np.exp(u))], knots)
-        return table, index, np.stack([knots.min(axis=0), knots.max(axis=0)])
+    def _tables(self) -> native.Densities:
+        """An entry for each sensor. The choice of tables depends on this law's sensors alone."""
+        t, tables = _log(self.signal.snr), list[native.Density]()
+        index = np.empty(t.size, np.int64)
+        by_case = np.split(self._case.argsort(kind="stable"), np.bincount(self._case).cumsum()[:-1])
+        for family, atoms, sensors in zip(self._families, self._atoms, by_case, strict=True):
+            distinct, first, back = np.unique(t[sensors], return_index=True, return_inverse=True)
+            if distinct.size >= _MANY_SNRS and not atoms and (family.fading or family.noise):
+                index[sensors] = len(tables)
+                tables.append(families.surface(family))
+                continue
+            index[sensors] = len(tables) + back
+            for own, sensor in zip(distinct.tolist(), sensors[first].tolist(), strict=True):
+                if own == _LOG_ZERO:  # no gain changes noise alone
+                    table = families.line(
+                        Family(family.signal, family.dof, None, family.noise), own
+                    )
+                elif atoms:
+                    table = self._over_atoms(family, atoms, sensor, own)
+                else:
+                    table = families.line(family, own)
+                tables.append(table)
+        return native.Densities(tables, index, t)
 
-    def tabled(self, sensor: Ints, energy: Floats) -> tuple[Floats, Floats]:
-        """ln of the density, and how far outside the table each ln energy is."""
-        table, index, ends = self._table
-        u, kind = np.log(np.maximum(energy, 1e-300)), index[sensor]
-        return table(kind, u), np.abs(u - np.clip(u, ends[0, kind], ends[1, kind]))
+    def _flat(self, sensor: Ints, energy: Floats) -> tuple[Ints, Floats, tuple[int, ...]]:
+        """The sensors and their u = ln(energy/the noise's mean) as flat arrays, and their shape."""
+        ratio = np.atleast_1d(energy / self._noise_energy[sensor])
+        u = np.minimum(np.log(np.maximum(ratio, math.exp(_LOG_RANGE[0]))), _LOG_RANGE[1])
+        entries = np.empty(u.shape, np.int64)
+        entries[...] = sensor
+        return entries.ravel(), u.ravel(), u.shape
 
-    def logpdf(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> Floats:
-        sensor, energy, gain = np.broadcast_arrays(sensor, np.atleast_1d(energy), gain)
-        logs, outside = self.tabled(sensor, energy)
-        if (rest := (outside > 0) | (gain != 1)).any():
-            logs[rest] = self.inner.logpdf(sensor[rest], energy[rest], gain[rest])
-        return logs
+    def logpdf(self, sensor: Ints, outcome: Floats) -> Floats:
+        entry, u, shape = self._flat(sensor, outcome)
+        return (self._tables.logpdf(entry, u) - u).reshape(shape) - self._log_noise_energy[sensor]
 
-    def log_tails(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> tuple[Floats, Floats]:
-        return self.inner.log_tails(sensor, energy, gain)
+    @cached_property
+    def _log_noise_energy(self) -> Floats:
+        return np.log(self._noise_energy)
 
-    def log_between_many(self, sensor: Ints, low: Floats, width: Floats) -> Floats:
+    def log_tails(self, sensor: Ints, outcome: Floats) -> tuple[Floats, Floats]:
+        """The tail that lies away from the bulk is an integral, and the other its complement."""
+        entry, u, shape = self._flat(sensor, outcome)
+        upper = np.atleast_1d(outcome > self.typical(sensor))
+        width = np.where(upper.ravel(), np.inf, -np.inf)
+        width[(u == _LOG_RANGE[1]) | np.broadcast_to(outcome <= 0, shape).ravel()] = 0
+        smaller = np.minimum(self._tables.log_mass(entry, u, width), 0).reshape(shape)
+        larger = log_complement(smaller)
+        return np.where(upper, larger, smaller), np.where(upper, smaller, larger)
+
+    def log_between(self, sensor: Ints, low: Floats, width: Floats) -> Floats:
+        """A cell may lie between two modes, where a difference of tails would have no digits."""
         sensor, low, width = np.broadcast_arrays(sensor, np.atleast_1d(low), width)
-        table, index, ends = self._table
-        kind, least = index[sensor.ravel()], np.exp(ends[0])[index[sensor.ravel()]]
-        start = np.maximum(low.ravel(), least)
-        length = np.maximum(width.ravel() - (start - low.ravel()), 0)
-        u = np.log(start)
-        reach = np.maximum(np.minimum(np.log1p(length / start), ends[1, kind] - u), 0)
-        distinct, back = np.unique(sensor.ravel(), return_inverse=True)
-        bulk = np.array([*self.support(distinct, 1e-4), self.typical(distinct)])[:, back]
-        knots = np.column_stack([0 * u, reach, *(np.log(np.maximum(bulk, 1e-300)) - u)])
-        logs = log_integral(
-            lambda i, t: table(kind[i], u[i] + t) + u[i] + t, np.clip(knots, 0, reach[:, None])
-        ).reshape(low.shape)
-        # What the table leaves out matters to a rare cell that reaches beyond it. A cell within it
-        # may lie between two modes, where a difference of tails has no digits.
-        beyond = (low.ravel() < least) | (u + np.log1p(length / start) > ends[1, kind])
-        if (rare := beyond.reshape(low.shape) & (logs < math.log(1e10 * _TABLED))).any():
-            logs[rare] = self.log_between(sensor[rare], low[rare], width[rare])
+        width = np.maximum(width + np.minimum(low, 0), 0)
+        from_zero = low <= math.exp(_LOG_RANGE[0]) * self._noise_energy[sensor]
+        inner, logs = ~from_zero & np.isfinite(width), np.empty(low.shape)
+        if inner.any():
+            entry, u, _ = self._flat(sensor[inner], low[inner])
+            with np.errstate(over="ignore"):
+                reach = np.minimum(np.log1p(width[inner] / low[inner]), _LOG_RANGE[1] - u)
+            logs[inner] = np.minimum(self._tables.log_mass(entry, u, reach), 0)
+        if (outer := ~inner).any():
+            below, above = self.log_tails(sensor[outer], np.where(from_zero, width, low)[outer])
+            logs[outer] = np.where(from_zero[outer], below, above)
         return logs
 
-    def support(self, sensor: Ints, tail: float, gain: Any = 1.0) -> tuple[Floats, Floats]:
-        return self.inner.support(sensor, max(tail, _TABLED), gain)
+    def _gains(self, tail: float) -> Floats:
+        """[(low, typical, high), case]: gains, of which the outer ones leave less than `tail`."""
+        continuous = np.array([family.gains(tail) for family in self._families])
+        discrete = [
+            (own.values[0], own.middle, own.values[-1]) if own else (1, 1, 1) for own in self._atoms
+        ]
+        return np.transpose(continuous * discrete)
 
-    def typical(self, sensor: Ints, gain: Any = 1.0) -> Floats:
-        return self.inner.typical(sensor, gain)
-
-
-class Scaled(Family):
-    """An energy times `gain`, as when it is divided by an estimate of the noise power."""
-
-    def __init__(self, inner: EnergyLaw) -> None:
-        super().__init__(inner.dof, inner.unit, inner.traits)
-        self.inner = inner
-        self.relative_error, self.absolute_error = inner.relative_error, inner.absolute_error
+    def support(self, sensor: Ints, tail: float) -> tuple[Floats, Floats]:
+        """The signal's own, at the ends of the gain and of the noise. The three share the tail."""
+        tail, case = max(tail, _RESOLVED) / 3, self._case[sensor]
+        extremes = np.transpose([family.extremes(tail) for family in self._families])
+        energy_factor, snr_factor = extremes[..., case][:, :, None]  # [end of the noise, 1, sensor]
+        snr = self.signal.snr[sensor] * self._gains(tail)[::2, case] * snr_factor
+        # Both ends of the noise are tried, since a strong signal reaches lowest in the strongest.
+        low, high = self.signal.support_at(sensor, snr, tail) * energy_factor
+        return low[:, 0].min(axis=0), high[:, 1].max(axis=0)
 
     @cached_property
-    def _spots(self) -> Floats:
-        everyone, inner = np.arange(self.unit.size), self.inner
-        (lowest, highest), (low, high) = (inner.support(everyone, tail) for tail in (1e-15, 0.1))
-        return np.column_stack([lowest, low, inner.typical(everyone), high, highest])
+    def _typical(self) -> Floats:
+        return self._noise_energy * (1 + self.signal.snr * self._gains(0.5)[1, self._case])
 
-    def logpdf(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> Floats:
-        if not isinstance(self.inner, Tabled):
-            return np.asarray(self.inner.logpdf(sensor, energy / gain) - np.log(gain))
-        # An integral for each node of an integral would be slow, and what the table leaves is lost.
-        logs, outside = self.inner.tabled(sensor, energy / gain)
-        return np.asarray(logs - 10 * outside - np.log(gain))
+    def typical(self, sensor: Ints) -> Floats:
+        return self._typical[sensor]
 
-    def log_tails(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> tuple[Floats, Floats]:
-        return self.inner.log_tails(sensor, energy / gain)
 
-    def log_tail_slope(self, sensor: Ints, energy: Floats, gain: Any) -> Floats:
-        return self.logpdf(sensor, energy, gain) + np.log(energy)
-
-    def gains_around(self, sensor: Ints, energy: Floats) -> Floats:
-        return np.asarray(energy[..., None] / np.maximum(self._spots[sensor], 1e-100))
-
-    def support(self, sensor: Ints, tail: float, gain: Any = 1.0) -> tuple[Floats, Floats]:
-        low, high = self.inner.support(sensor, tail)
-        return low * gain, high * gain
-
-    def typical(self, sensor: Ints, gain: Any = 1.0) -> Floats:
-        return np.asarray(self.inner.typical(sensor) * gain)
+def _log(values: Floats) -> Floats:
+    return np.maximum(np.log(np.maximum(values, 1e-300)), _LOG_ZERO)

@@ -11,8 +11,8 @@ from fastfuse.numerics.arrays import Floats
 
 def _varies(factor: RandomGain, dof: int) -> bool:
     """Whether a factor is random at any sensor. It is at the least or the greatest parameter."""
-    ends = np.unique(factor.parameter(dof))[[0, -1]]
-    return any(factor.law(parameter) is not None for parameter in ends)
+    parameter = np.asarray(factor.parameter(dof))
+    return factor.varies(parameter.min()) or factor.varies(parameter.max())
 
 
 @dataclass(frozen=True)

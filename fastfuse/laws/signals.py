@@ -7,29 +7,22 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from fastfuse._ext.density import Density, fixed_signal
 from fastfuse.laws.law import ChiSquare, Law, TailSizes
+from fastfuse.laws.log_gain import gamma_variable
 from fastfuse.numerics import chisquare
 from fastfuse.numerics.arrays import TINY, Floats, Ints
-from fastfuse.numerics.quadrature import gauss_legendre, log_sum
 from fastfuse.numerics.roots import crossing
+from fastfuse.numerics.rules import native_rules
 
-_AROUND = np.array([-9.0, -3, 0, 3, 9])  # deviations from a peak, where quadrature starts panels
-_LEAST_SNR = 1e-200  # stands for 0 in a divisor
 # Near 0 the lower tail goes as energy^(dof/2). At this tail to the power of dof, the energy is
 # therefore 1e-270, which is about the least that a double holds.
 _DEEPEST_PER_DEGREE = 1e-135
-# A density bends over about 1/√dof of the energy. The tails at the two ends of a cell that is far
-# narrower agree to many digits, so Gauss's rule on the density is more precise than subtracting.
-_NARROW_SHARE, _FEWEST_DEGREES, _NARROW_NODES = 0.03, 1e3, 4
-# ln χ²(ν) has a deviation of about √(2/ν), which is too coarse a step for few degrees. So ν is
-# raised by these, where gains are placed around an energy and where they are counted in deviations.
-_PAD_AROUND, _PAD_DEVIATION = 8, 16
+_ADDED_DEGREES = 16
 
 
 class EnergyLaw(Law):
     """The law of each sensor's energy T.
-
-    Some methods also take a `gain`, which multiplies the SNR, so that a mixture can average them.
 
     Attributes:
         dof, unit: Noise alone has the law unit·χ²(dof). The first of the `traits` is `unit`.
@@ -41,16 +34,7 @@ class EnergyLaw(Law):
         super().__init__(traits)
         self.dof, self.unit, self.least = dof, unit, np.zeros(unit.size)
 
-    def logpdf(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> Floats:
-        raise NotImplementedError
-
-    def log_tails(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> tuple[Floats, Floats]:
-        raise NotImplementedError
-
-    def support(self, sensor: Ints, tail: float, gain: Any = 1.0) -> tuple[Floats, Floats]:
-        raise NotImplementedError
-
-    def typical(self, sensor: Ints, gain: Any = 1.0) -> Floats:
+    def typical(self, sensor: Ints) -> Floats:
         """An energy that leaves a fair share of the law on either side."""
         raise NotImplementedError
 
@@ -73,23 +57,6 @@ class EnergyLaw(Law):
         octaves = int((np.log2(high) - np.log2(low)).max())
         return [low, high, *(low * 2.0**k for k in range(1, octaves + 1))]
 
-    def log_between(self, sensor: Ints, low: Floats, width: Floats) -> Floats:
-        if (form := self.chi_square()) is not None:
-            scale, dof, noncentrality = (column[sensor] for column in form)
-            return chisquare.log_interval(low / scale, width / scale, dof, noncentrality)
-        sensor, low, width = np.broadcast_arrays(sensor, np.atleast_1d(low), width)
-        low, width = np.maximum(low, 0), np.maximum(width + np.minimum(low, 0), 0)
-        logs = np.full(low.shape, -np.inf)
-        narrow = width * np.sqrt(self.dof[sensor] + _FEWEST_DEGREES) < _NARROW_SHARE * low
-        if (own := (width > 0) & narrow).any():
-            nodes, weights = gauss_legendre(_NARROW_NODES)
-            start, length = low[own, None], width[own, None]
-            densities = self.logpdf(sensor[own, None], start + length * nodes)
-            logs[own] = log_sum(densities + np.log(weights * length))
-        if (own := (width > 0) & ~narrow).any():
-            logs[own] = super().log_between(sensor[own], low[own], width[own])
-        return logs
-
     def search(
         self, excess: Callable[[Floats], Floats], low: Floats, high: Floats, tolerance: float
     ) -> Floats:
@@ -97,115 +64,95 @@ class EnergyLaw(Law):
         ends = np.log(np.maximum(low, TINY)), np.log(high)
         return np.exp(crossing(lambda u: excess(np.exp(u)), *ends, tolerance))
 
-    def isf(self, sensor: Ints, chance: Floats) -> Floats:
-        form = self.chi_square()
-        if form is None or form.noncentrality[sensor].any():
-            return super().isf(sensor, chance)
-        return np.asarray(form.scale[sensor] * special.chdtri(form.dof[sensor], chance))
 
-
-class Family(EnergyLaw):
-    """A law whose energy rises with `gain`, so that it can be averaged over a random one."""
-
-    def log_tail_slope(self, sensor: Ints, energy: Floats, gain: Any) -> Floats:
-        """ln of ∂P(T > energy)/∂ ln gain."""
-        raise NotImplementedError
-
-    def gains_around(self, sensor: Ints, energy: Floats) -> Floats:
-        """Along a new last axis, the gain that makes `energy` typical, amid some around it.
-
-        They mark the peak of an integrand over the gain. Some may be 0 or negative.
-        """
-        raise NotImplementedError
-
-    def gain_in_deviations(self, sensor: Any, gain: Floats) -> Floats:
-        """The gain, on a scale on which a step of 1 moves the energy by its standard deviation."""
-        raise NotImplementedError
-
-
-class Signal(Family):
+class Signal(EnergyLaw):
     """A signal of the SNR `snr` in noise of known power. Its energy is a scaled χ²."""
 
     def __init__(self, dof: Floats, unit: Floats, snr: Floats) -> None:
         super().__init__(dof, unit, [unit, snr, dof])
         self.snr = snr
 
-    def parameters(self, sensor: Any, gain: Any) -> ChiSquare:
-        """Those of the χ² at a gain."""
+    def parameters(self, sensor: Any, snr: Floats) -> ChiSquare:
+        """Those of the χ² at any SNR."""
+        raise NotImplementedError
+
+    @staticmethod
+    def native(dof: float) -> Density:
+        """The density of ln(T/its mean in noise alone), for native code to average."""
+        raise NotImplementedError
+
+    @staticmethod
+    def in_deviations(dof: float, snr: Floats) -> Floats:
+        """The SNR, on a scale on which a step of 1 moves the energy by its standard deviation."""
         raise NotImplementedError
 
     def chi_square(self) -> ChiSquare:
-        return self.parameters(slice(None), 1.0)
+        return self.parameters(slice(None), self.snr)
 
-    def logpdf(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> Floats:
-        scale, dof, noncentrality = self.parameters(sensor, gain)
-        return np.asarray(chisquare.logpdf(energy / scale, dof, noncentrality) - np.log(scale))
+    def logpdf(self, sensor: Ints, outcome: Floats) -> Floats:
+        scale, dof, noncentrality = self.parameters(sensor, self.snr[sensor])
+        return np.asarray(chisquare.logpdf(outcome / scale, dof, noncentrality) - np.log(scale))
 
-    def log_tails(self, sensor: Ints, energy: Floats, gain: Any = 1.0) -> tuple[Floats, Floats]:
-        scale, dof, noncentrality = self.parameters(sensor, gain)
-        return chisquare.log_tails(energy / scale, dof, noncentrality)
+    def log_tails(self, sensor: Ints, outcome: Floats) -> tuple[Floats, Floats]:
+        scale, dof, noncentrality = self.parameters(sensor, self.snr[sensor])
+        return chisquare.log_tails(outcome / scale, dof, noncentrality)
 
-    def support(self, sensor: Ints, tail: float, gain: Any = 1.0) -> tuple[Floats, Floats]:
-        scale, dof, noncentrality = self.parameters(sensor, gain)
+    def log_between(self, sensor: Ints, low: Floats, width: Floats) -> Floats:
+        scale, dof, noncentrality = self.parameters(sensor, self.snr[sensor])
+        return chisquare.log_interval(low / scale, width / scale, dof, noncentrality)
+
+    def support_at(self, sensor: Ints, snr: Floats, tail: float) -> tuple[Floats, Floats]:
+        """`support` at any SNR."""
+        scale, dof, noncentrality = self.parameters(sensor, snr)
         low, high = chisquare.support(dof, noncentrality, tail)
         return low * scale, high * scale
 
-    def typical(self, sensor: Ints, gain: Any = 1.0) -> Floats:
-        return np.asarray(self.unit[sensor] * self.dof[sensor] * (1 + self.snr[sensor] * gain))
+    def support(self, sensor: Ints, tail: float) -> tuple[Floats, Floats]:
+        return self.support_at(sensor, self.snr[sensor], tail)
+
+    def typical(self, sensor: Ints) -> Floats:
+        return np.asarray(self.unit[sensor] * self.dof[sensor] * (1 + self.snr[sensor]))
+
+    def isf(self, sensor: Ints, chance: Floats) -> Floats:
+        scale, dof, noncentrality = self.parameters(sensor, self.snr[sensor])
+        if noncentrality.any():
+            return super().isf(sensor, chance)
+        return np.asarray(scale * special.chdtri(dof, chance))
 
 
 class FixedSignal(Signal):
-    """An unknown waveform of fixed power: T = unit·χ²(ν, νξG)."""
+    """An unknown waveform of fixed power: T = unit·χ²(ν, νξ)."""
 
-    def parameters(self, sensor: Any, gain: Any) -> ChiSquare:
+    def parameters(self, sensor: Any, snr: Floats) -> ChiSquare:
         dof = self.dof[sensor]
-        return ChiSquare(self.unit[sensor], dof, dof * self.snr[sensor] * gain)
+        return ChiSquare(self.unit[sensor], dof, dof * snr)
 
-    def log_tail_slope(self, sensor: Ints, energy: Floats, gain: Any) -> Floats:
-        # The slope of the tail in the noncentrality is the density with two more degrees.
-        scale, dof, noncentrality = self.parameters(sensor, gain)
-        with np.errstate(divide="ignore"):
-            density = chisquare.logpdf(energy / scale, dof + 2, noncentrality)
-            return np.asarray(density + np.log(noncentrality))
+    @staticmethod
+    def native(dof: float) -> Density:
+        return fixed_signal(native_rules(), dof)
 
-    def gains_around(self, sensor: Ints, energy: Floats) -> Floats:
-        # √(T/unit − ν/2) is nearly normal, with the mean √(νξG + ν/2) and the deviation 1.
-        dof, snr = self.dof[sensor, None], np.maximum(self.snr[sensor, None], _LEAST_SNR)
-        root = np.sqrt(np.maximum(energy[..., None] / self.unit[sensor, None] - dof / 2, dof / 2))
-        return np.asarray((np.maximum(root + _AROUND, 0) ** 2 - dof / 2) / (dof * snr))
-
-    def gain_in_deviations(self, sensor: Any, gain: Floats) -> Floats:
-        _, dof, noncentrality = self.parameters(sensor, gain)
-        return np.asarray(np.sqrt(noncentrality + dof / 2))
+    @staticmethod
+    def in_deviations(dof: float, snr: Floats) -> Floats:
+        # √(T/unit − ν/2) is nearly normal, with the mean √(νξ + ν/2) and the deviation 1.
+        return np.sqrt(dof * snr + dof / 2)
 
 
 class GaussianSignal(Signal):
-    """A random waveform: T = unit·(1 + ξG)·χ²(ν).
+    """A random waveform: T = unit·(1 + ξ)·χ²(ν)."""
 
-    ln T has a deviation of about √(2/ν). The formulas below add a few degrees to ν, since with
-    few the density falls far more steeply on one side than that deviation says.
-    """
-
-    def parameters(self, sensor: Any, gain: Any) -> ChiSquare:
-        scale = self.unit[sensor] * (1 + self.snr[sensor] * gain)
+    def parameters(self, sensor: Any, snr: Floats) -> ChiSquare:
+        scale = self.unit[sensor] * (1 + snr)
         return ChiSquare(scale, self.dof[sensor], np.zeros(scale.shape))
 
-    def log_tail_slope(self, sensor: Ints, energy: Floats, gain: Any) -> Floats:
-        snr = self.snr[sensor] * gain
-        with np.errstate(divide="ignore"):
-            return np.asarray(
-                self.logpdf(sensor, energy, gain) + np.log(energy * (snr / (1 + snr)))
-            )
+    @staticmethod
+    def native(dof: float) -> Density:
+        return gamma_variable(dof / 2, is_energy=True)
 
-    def gains_around(self, sensor: Ints, energy: Floats) -> Floats:
-        dof, snr = self.dof[sensor, None], np.maximum(self.snr[sensor, None], _LEAST_SNR)
-        scale = np.maximum(energy[..., None] / (self.unit[sensor, None] * dof), 1)
-        return np.asarray((scale * np.exp(_AROUND * np.sqrt(2 / (dof + _PAD_AROUND))) - 1) / snr)
-
-    def gain_in_deviations(self, sensor: Any, gain: Floats) -> Floats:
-        return np.asarray(
-            math.sqrt((self.dof[sensor] + _PAD_DEVIATION) / 2) * np.log1p(self.snr[sensor] * gain)
-        )
+    @staticmethod
+    def in_deviations(dof: float, snr: Floats) -> Floats:
+        # ln T has a deviation of about √(2/ν). With few degrees its density falls far more steeply
+        # on one side than that says, so some are added.
+        return np.asarray(math.sqrt((dof + _ADDED_DEGREES) / 2) * np.log1p(snr))
 
 
 SIGNALS: dict[str, type[Signal]] = {"fixed": FixedSignal, "gaussian": GaussianSignal}

@@ -145,7 +145,8 @@ class _Builder:
             return [logs + log_arrives[owner], terms]
 
         def tolerance(moves: Floats) -> Floats:
-            return np.column_stack([np.full(len(moves), FIT_ERROR), _TERM_ERROR * moves[:, TERM]])
+            of_logpdf = np.full(len(moves), FIT_ERROR + self.law.roughness)
+            return np.column_stack([of_logpdf, _TERM_ERROR * moves[:, TERM] + self.term.roughness])
 
         pieces = fit(functions, owner, np.clip(knots, low, high), DEGREE, tolerance, finest)
         return pieces if self.term.rises else _cut_at_turns(pieces)

@@ -40,6 +40,7 @@ class Term:
         shape: "linear" or "quadratic" in the report, or else "curve".
         rises: Whether it is known to rise with the report, from `centers` on if there are any.
         smooth: Whether it is a smooth function of the outcome, also between inner codes.
+        roughness: How far it may step where the truth does not.
         traits: Columns that are equal for sensors with equal terms.
     """
 
@@ -49,6 +50,7 @@ class Term:
     shape: str
     rises: bool
     smooth: bool
+    roughness = 0.0
     traits: list[Any]
 
     def at(self, sensor: Ints, outcome: Floats, known: KnownLogpdf | None = None) -> Floats:
@@ -133,6 +135,7 @@ class RatioTerm(Term):
         null, signal = self.laws = laws
         self.weights, self.rises, self._least_ratio = weights, rises, least_ratio
         self.smooth, self.traits = null.smooth, [*signal.traits, *null.traits]
+        self.roughness = null.roughness + signal.roughness
         # A loss is as likely under both hypotheses, and adds nothing. A sensor's silence is not.
         self.if_missing, self._if_arrived = np.zeros((2, weights.size))
         if (telling := null.missing != signal.missing).any():

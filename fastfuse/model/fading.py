@@ -48,14 +48,19 @@ class RandomGain(Gain):
         """The number that picks a sensor's distribution, where energies have `dof` degrees."""
         return 0.0
 
+    def varies(self, parameter: float) -> bool:
+        """Whether G is random. Otherwise it is always 1."""
+        return True
+
     def law(self, parameter: float) -> Any:
-        """The frozen SciPy distribution of G, or None where G is always 1."""
+        """The frozen SciPy distribution of G, or None where it never `varies`."""
         raise NotImplementedError
 
     def generator(self) -> str:
         """How a simulation draws G: from the "quantiles" of `law`, which suits any kind.
 
         The faster "gamma", "rice" and "log-normal" take `parameter` as their kinds below do.
+        They also name the closed forms of its density.
         """
         return "quantiles"
 
@@ -63,10 +68,13 @@ class RandomGain(Gain):
 class GammaGain(RandomGain):
     """A gamma variable of mean 1. Its `parameter` is its shape, and infinite for no fading."""
 
+    def varies(self, parameter: float) -> bool:
+        return parameter < math.inf
+
     def law(self, parameter: float) -> Any:
         from scipy import stats  # slow to import
 
-        return stats.gamma(parameter, scale=1 / parameter) if parameter < math.inf else None
+        return stats.gamma(parameter, scale=1 / parameter) if self.varies(parameter) else None
 
     def generator(self) -> str:
         return "gamma"
@@ -156,10 +164,13 @@ class Shadowing(RandomGain):
     def parameter(self, dof: Any) -> Any:
         return NEPERS * self.sigma_db
 
+    def varies(self, parameter: float) -> bool:
+        return parameter > 1e-9
+
     def law(self, parameter: float) -> Any:
         from scipy import stats
 
-        return stats.lognorm(parameter) if parameter > 1e-9 else None
+        return stats.lognorm(parameter) if self.varies(parameter) else None
 
     def generator(self) -> str:
         return "log-normal"

@@ -4,27 +4,15 @@ A likelihood ratio needs the H0 probability of cells where only H1 has mass, suc
 The functions themselves are in ext/laws/chisquare.h.
 """
 
-from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 from scipy import special
 
-from fastfuse._ext.special import CELL_NODES, DEBYE_TERMS, TAIL_NODES, chi_square
+from fastfuse._ext.special import chi_square
 from fastfuse.numerics.arrays import Floats
-from fastfuse.numerics.quadrature import gauss_legendre
-
-
-@cache
-def _tables() -> Floats:
-    """uₖ(p)/pᵏ as polynomials in p², by the recurrence of DLMF 10.41.9; and two Gauss rules."""
-    p, u, terms = Polynomial([0, 1]), Polynomial([1]), np.zeros((DEBYE_TERMS, DEBYE_TERMS + 1))
-    for k in range(1, DEBYE_TERMS + 1):
-        u = p**2 * (1 - p**2) * u.deriv() / 2 + ((1 - 5 * p**2) * u).integ() / 8
-        terms[k - 1, : k + 1] = u.coef[k::2]
-    return np.concatenate([terms.ravel(), *gauss_legendre(TAIL_NODES), *gauss_legendre(CELL_NODES)])
+from fastfuse.numerics.rules import native_rules
 
 
 def _call(function: str, *arguments: Any) -> Floats:
@@ -32,7 +20,7 @@ def _call(function: str, *arguments: Any) -> Floats:
     rows = np.empty((len(arguments), *shape))
     for index, argument in enumerate(arguments):
         rows[index] = argument
-    results = chi_square(function, _tables(), rows.reshape(len(rows), -1)).T
+    results = chi_square(function, native_rules(), rows.reshape(len(rows), -1)).T
     return results.reshape(len(results), *shape)
 
 

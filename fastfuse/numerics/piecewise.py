@@ -8,14 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 
-from fastfuse._ext.special import evaluate
 from fastfuse.numerics.arrays import TINY, Floats, Ints
-from fastfuse.numerics.ragged import starts
 
 _NOISE = 1e-13  # the relative error of the log densities that are fitted, or whose difference is
 _MAX_HALVINGS = 40  # only a singular point needs so many, and its piece is then 1e-12 wide
 _MAX_UNFINISHED = 128  # a function with more pieces to halve at once is following rounding noise
-_TABLE_DEGREE, _TABLE_TOLERANCE = 15, 1e-10
 
 # Takes owners and points that broadcast, and gives the values there of one or more functions.
 Functions = Callable[[Ints, Floats], list[Floats]]
@@ -130,36 +127,3 @@ def fit(
         middle = (left + right) / 2
         owner, left, right = np.tile(owner, 2), np.r_[left, middle], np.r_[middle, right]
     return Pieces(*map(np.concatenate, zip(*finished, strict=True)))
-
-
-@dataclass(frozen=True)
-class Table:
-    """Fitted functions to call. Each owner's pieces start at `first`, from left to right."""
-
-    first: Ints
-    left: Floats
-    right: Floats
-    series: Floats  # [function, piece, degree]
-
-    def __call__(self, owner: Any, x: Floats, function: int = 0) -> Floats:
-        """One function of each owner. Beyond its ends it keeps the value that it has there."""
-        owner, x = np.broadcast_arrays(np.asarray(owner, np.int64), x)
-        pieces = self.first, self.left, self.right, self.series[function]
-        return evaluate(*pieces, owner.reshape(-1), x.reshape(-1)).reshape(x.shape)
-
-
-def tabulate(functions: Functions, knots: Floats, floor: float | None = None) -> Table:
-    """Fit logarithms to 1e-10, for an owner in each column of `knots`.
-
-    No polynomial fits the sliver around a jump or a pole. With a `floor`, the sliver gets that
-    value, and so counts for nothing.
-    """
-
-    def tolerance(moves: Floats) -> Floats:
-        return np.full(moves.shape, _TABLE_TOLERANCE)
-
-    pieces = fit(functions, np.arange(knots.shape[1]), knots, _TABLE_DEGREE, tolerance).in_order()
-    if floor is not None:
-        pieces.series[pieces.error > 1] = np.r_[floor, np.zeros(_TABLE_DEGREE)]
-    series = np.ascontiguousarray(pieces.series.transpose(1, 0, 2))
-    return Table(starts(np.bincount(pieces.owner)), pieces.left, pieces.right, series)

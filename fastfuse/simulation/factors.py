@@ -1,14 +1,15 @@
 """A network's fading, as the native sampler draws it."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from fastfuse._ext.sampler import GENERATORS
-from fastfuse.laws.gains import GainLaw, LogLaw, law_of
+from fastfuse.laws.cache import remembered
+from fastfuse.laws.gains import GainLaw, law_of
+from fastfuse.laws.log_gain import LogLaw
 from fastfuse.laws.sharing import Gains
 from fastfuse.model.fading import RandomGain
 from fastfuse.numerics.arrays import Floats, Ints, Records
@@ -35,7 +36,7 @@ def _log_gain_at(law: LogLaw, score: Floats) -> Floats:
     return crossing(excess, np.full(score.shape, law.knots[0]), np.full(score.shape, law.knots[-1]))
 
 
-@lru_cache(maxsize=64)
+@remembered(64)
 def _quantile_curve(law: GainLaw) -> Records:
     """ln G as a function of its normal score."""
     if (density := law.density) is None:

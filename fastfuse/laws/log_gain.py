@@ -1,0 +1,268 @@
+"""The law of Y = ln G, for a power gain G that has a density."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from fastfuse._ext import density as native
+from fastfuse._ext.special import PANEL
+from fastfuse.numerics import chisquare
+from fastfuse.numerics.arrays import Floats
+from fastfuse.numerics.piecewise import Pieces, fit
+from fastfuse.numerics.quadrature import condensed, log_sum
+from fastfuse.numerics.rules import native_rules
+
+DEPTH = -235.0  # a law ends where its log density has fallen to this, about 1e-102
+# Nearer its own ends than this depth, a product would show that its factors have ends.
+_PRODUCT_DEPTH = 0.85 * DEPTH
+_WIDEST = -500.0, 120.0  # of ln G. Beyond the second, a squared energy would overflow
+_LOG_ZERO = -1000.0  # stands for the logarithm of 0, which no polynomial could fit
+_KNOTS = np.array([-np.inf, -16, -3, 0, 3, 9, np.inf])  # in widths from the middle
+_ONE_DEVIATION = np.array([0.16, 0.5, 0.84])  # the quantiles at a normal's −σ, 0 and σ
+_TABLE_ERROR = 2e-9  # relative; five times that of a native table
+_FIT_TOLERANCE = 1e-10
+_SHARP = 1e-6  # a fit has pieces this narrow only around a jump, a pole or a kink
+_CLEAR_OF_A_JUMP = 1e-11  # a knot so far from it lies on one side, however it is rounded
+_STEPS = 128  # from the middle to either end, at which `support` knows the tails
+
+LogDensity = Callable[[Floats], Floats]
+
+
+def _at_one_t(density: native.Density, y: Floats, *width: Floats) -> Floats:
+    """The log density at each y, or with a `width` the log probability from there on."""
+    alone = native.Densities([density], [0], [0.0])
+    function: Any = alone.log_mass if width else alone.logpdf
+    flat = (np.ascontiguousarray(each, np.float64).ravel() for each in (y, *width))
+    return np.asarray(function(np.zeros(np.size(y), np.int64), *flat).reshape(np.shape(y)))
+
+
+def _last_above(log_f: LogDensity, start: float, end: float, depth: float) -> float:
+    """A point just past the last one, from `start` towards `end`, at which log_f exceeds depth."""
+    y = start + (end - start) * np.r_[0, np.geomspace(1e-12, 1, 41)]
+    for _ in range(2):  # a look on a logarithmic scale, and then a finer one
+        last = np.flatnonzero(np.r_[True, log_f(y[1:]) > depth])[-1]
+        y = np.linspace(y[last], y[min(last + 1, y.size - 1)], 17)
+    return float(y[-1])
+
+
+def _outline(
+    logpdf: LogDensity, middle: float, width: float, support: tuple[float, float], depth: float
+) -> tuple[Floats, float]:
+    """Knots from one end of a law to the other, and a bound on the probability beyond them."""
+    limits = np.clip(support, *_WIDEST).tolist()
+    low, high = ends = np.array([_last_above(logpdf, middle, limit, depth) for limit in limits])
+    # What lies beyond an end that is not the support's is at most about the density there.
+    beyond = np.exp(logpdf(ends))[~np.isclose(ends, support)].sum() * max(1.0, 10 * width)
+    return np.unique(np.clip(middle + width * _KNOTS, low, high)), float(beyond)
+
+
+def _thinned(values: Floats, count: int) -> Floats:
+    """At most `count` of some values, in rising order, with the least and the greatest."""
+    values = np.unique(values)
+    return values[np.linspace(0, values.size - 1, min(count, values.size)).round().astype(int)]
+
+
+def _peaks_and_breaks(pieces: Pieces) -> tuple[Floats, Floats]:
+    """Where a fitted density has its maxima, and points on both sides of each jump and kink."""
+    widths = pieces.right - pieces.left
+    places = np.linspace(-1, 1, 9)[1::2]
+    y = (pieces.left[:, None] + widths[:, None] * (places + 1) / 2).ravel()
+    logs = np.polynomial.chebyshev.chebval(places, pieces.series[:, 0].T).ravel()
+    padded = np.r_[-np.inf, logs, -np.inf]
+    is_peak = (logs > padded[:-2] + 1e-6) & (logs >= padded[2:] - 1e-6) & (logs > _LOG_ZERO / 2)
+    # Of the two narrowest pieces around a break, the one that holds it has the larger error.
+    errors, beside = np.r_[0, pieces.error[:, 0], 0], np.r_[np.inf, widths, np.inf]
+    narrowest = (widths < _SHARP) & (widths < 1.5 * np.minimum(beside[:-2], beside[2:]))
+    broken = narrowest & (errors[1:-1] >= np.maximum(errors[:-2], errors[2:]))
+    before, after = pieces.left[broken] - _CLEAR_OF_A_JUMP, pieces.right[broken] + _CLEAR_OF_A_JUMP
+    unresolved = (pieces.error[:, 0] > 100 * _FIT_TOLERANCE) & (widths >= _SHARP)
+    return np.r_[y[is_peak], y[logs.argmax()]], np.r_[before, after, pieces.right[unresolved]]
+
+
+@dataclass(frozen=True, eq=False)
+class LogLaw:
+    """The law of ln G.
+
+    Attributes:
+        function, table: Its native density in the form that is quickest to evaluate, and as a
+            table, which also has the probabilities of intervals.
+        knots: Where an integral over it should start its panels. The first and last are its ends.
+        peaks: Its likeliest values.
+        middle, width: About its median and its standard deviation.
+        error: The relative error of a probability.
+        left_out: The probability beyond the ends.
+        total: What the density that it was made from integrated to, before it was scaled to 1.
+    """
+
+    function: native.Density
+    table: native.Density
+    knots: Floats
+    peaks: Floats
+    middle: float
+    width: float
+    error: float
+    left_out: float
+    total: float = 1.0
+
+    @classmethod
+    def _of_closed_form(cls, density: native.Density, middle: float, width: float) -> "LogLaw":
+        """For a density with one peak, at about 0."""
+        whole_line = -math.inf, math.inf
+        knots, beyond = _outline(lambda y: _at_one_t(density, y), middle, width, whole_line, DEPTH)
+        peaks = np.zeros(1)
+        function = density.as_gain(knots, peaks, width)
+        return cls(function, function.line(), knots, peaks, middle, width, _TABLE_ERROR, beyond)
+
+    @classmethod
+    def gamma(cls, shape: float) -> "LogLaw":
+        """G is a gamma variable of mean 1."""
+        return cls._of_closed_form(gamma_variable(shape), *_gamma_bulk(shape))
+
+    @classmethod
+    def rice(cls, k: float) -> "LogLaw":
+        """G is the power of a Rice variable, of mean 1."""
+        like_gamma = _gamma_bulk((k + 1) ** 2 / (2 * k + 1))  # the shape of the same variance
+        return cls._of_closed_form(native.rice_power(native_rules(), k), *like_gamma)
+
+    @classmethod
+    def log_normal(cls, deviation: float) -> "LogLaw":
+        """ln G is normal, with the mean 0."""
+        return cls._of_closed_form(native.normal_log(native_rules(), deviation), 0.0, deviation)
+
+    @classmethod
+    def of_distribution(cls, distribution: Any) -> "LogLaw":
+        """G has a frozen, continuous SciPy distribution."""
+        with np.errstate(divide="ignore"):
+            bulk = _middle_and_width(distribution.ppf(_ONE_DEVIATION))
+            least, greatest = np.log(distribution.support())
+        return cls._fitted(lambda y: distribution.logpdf(np.exp(y)) + y, *bulk, (least, greatest))
+
+    @classmethod
+    def _fitted(
+        cls,
+        logpdf: LogDensity,
+        middle: float,
+        width: float,
+        support: tuple[float, float],
+        depth: float = DEPTH,
+    ) -> "LogLaw":
+        """Fit polynomials to any log density of y, out to `depth` on both sides."""
+
+        def finite_logpdf(y: Floats) -> Floats:
+            with np.errstate(all="ignore"):
+                logs = logpdf(y)
+            return np.where(np.abs(logs) < -_LOG_ZERO, logs, _LOG_ZERO)
+
+        knots, beyond = _outline(finite_logpdf, middle, width, support, depth)
+        pieces = fit(
+            lambda _, y: [finite_logpdf(y)],
+            np.zeros(1, np.int64),
+            knots[:, None],
+            PANEL - 1,
+            lambda moves: np.full(moves.shape, _FIT_TOLERANCE),
+        ).in_order()
+        series, edges = pieces.series[:, 0].copy(), np.r_[pieces.left, pieces.right[-1]]
+        # No polynomial fits the sliver around a jump or a pole, so it counts for nothing.
+        series[pieces.error[:, 0] > 1] = np.r_[_LOG_ZERO, np.zeros(PANEL - 1)]
+        unscaled = native.from_pieces(native_rules(), edges, series)
+        log_masses = _at_one_t(unscaled, pieces.left, pieces.right - pieces.left)
+        log_total = max(float(log_sum(log_masses)), _LOG_ZERO)
+        series[:, 0] -= log_total
+
+        peaks, breaks = _peaks_and_breaks(pieces)
+        peaks = _thinned(peaks, native.MAX_PEAKS)
+        knots = _thinned(np.r_[knots, peaks, breaks].clip(*knots[[0, -1]]), native.MAX_KNOTS)
+        table = native.from_pieces(native_rules(), edges, series).as_gain(knots, peaks, width)
+        fit_error = float(np.exp(log_masses - log_total) @ pieces.error[:, 0].clip(0, 1))
+        error = 2 * abs(log_total) + fit_error + _TABLE_ERROR
+        return cls(table, table, knots, peaks, middle, width, error, beyond, math.exp(log_total))
+
+    def logpdf(self, y: Floats) -> Floats:
+        """ln of the density."""
+        return _at_one_t(self.function, y)
+
+    def _log_mass_to(self, end: float, y: Floats) -> Floats:
+        y = np.clip(y, self.knots[0], self.knots[-1])
+        return _at_one_t(self.table, y, end - y).clip(_LOG_ZERO, 0)
+
+    def logcdf(self, y: Floats) -> Floats:
+        """ln P(Y ≤ y)."""
+        return self._log_mass_to(self.knots[0], y)
+
+    def logsf(self, y: Floats) -> Floats:
+        """ln P(Y > y)."""
+        return self._log_mass_to(self.knots[-1], y)
+
+    @cached_property
+    def _tails_outwards(self) -> list[tuple[Floats, Floats]]:
+        """For each side: points from the middle to the end, and −ln of the tails beyond them."""
+        sides = []
+        for end in self.knots[[0, -1]]:
+            reach = math.asinh((end - self.middle) / self.width)
+            y = self.middle + self.width * np.sinh(np.linspace(0, reach, _STEPS))
+            masses = _at_one_t(self.table, y, np.diff(y, append=y[-1]))
+            sides.append((y, -np.logaddexp.accumulate(masses[::-1])[::-1]))
+        return sides
+
+    def support(self, tail: float) -> tuple[float, float]:
+        """Values of y that leave less than `tail` on either side, or else the ends."""
+        low, high = (y[depths.searchsorted(-math.log(tail))] for y, depths in self._tails_outwards)
+        return low, high
+
+    def times(self, other: "LogLaw") -> "LogLaw":
+        """The law of the product of two independent gains: f(y) = ∫ f₁(y − x)·f₂(x) dx."""
+        exact = self.function.mean_over(other.function, along_u=-1, along_t=0)
+        middle, width = self.middle + other.middle, math.hypot(self.width, other.width)
+        low, high = self.knots[[0, -1]] + other.knots[[0, -1]]
+        knots, beyond = _outline(
+            lambda y: _at_one_t(exact, y), middle, width, (low, high), _PRODUCT_DEPTH
+        )
+        peaks = _thinned(np.add.outer(self.peaks, other.peaks), native.MAX_PEAKS)
+        if peaks.size > 1:
+            knots = np.union1d(knots, peaks.clip(knots[0], knots[-1]))
+        table = exact.line().as_gain(knots, peaks, width)
+        error, left_out = self.error + other.error, beyond + self.left_out + other.left_out
+        return LogLaw(table, table, knots, peaks, middle, width, error + _TABLE_ERROR, left_out)
+
+    def times_atoms(self, values: Floats, weights: Floats) -> "LogLaw":
+        """The law of the product with a gain that takes rising, positive `values`.
+
+        It is a mixture of shifted copies: f(y) = Σ weight·f₁(y − ln value).
+        """
+        shifts = np.log(values)
+        # The density is smooth over a quarter of its width, so the shifts in each quarter are
+        # merged into a few.
+        quarter = np.floor(4 * shifts / self.width)
+        shifts, weights = condensed(shifts, weights / weights.sum(), quarter)
+
+        def logpdf(points: Floats) -> Floats:
+            y = points[..., None] - shifts
+            inside = (y >= self.knots[0]) & (y <= self.knots[-1])
+            return log_sum(np.where(inside, self.logpdf(y), -np.inf) + np.log(weights))
+
+        mean = float(weights @ shifts)
+        width = math.sqrt(self.width**2 + weights @ (shifts - mean) ** 2)
+        support = self.knots[0] + shifts.min(), self.knots[-1] + shifts.max()
+        law = LogLaw._fitted(logpdf, self.middle + mean, width, support, _PRODUCT_DEPTH)
+        return replace(law, error=law.error + self.error, left_out=law.left_out + self.left_out)
+
+
+def gamma_variable(shape: float, is_energy: bool = False) -> native.Density:
+    """The native density of ln X for a gamma variable of mean 1, or for a Gaussian signal."""
+    dof = 2 * shape  # X is χ²(dof)/dof, whose density at 1 needs care where dof is large
+    log_peak = math.log(dof) + float(chisquare.logpdf(dof, dof, 0)[0])
+    return native.gamma_variable(native_rules(), shape, log_peak, is_energy)
+
+
+def _middle_and_width(gains_at_one_deviation: Floats) -> tuple[float, float]:
+    low, middle, high = np.log(gains_at_one_deviation).tolist()
+    return middle, (high - low) / 2
+
+
+def _gamma_bulk(shape: float) -> tuple[float, float]:
+    return _middle_and_width(special.gammaincinv(shape, _ONE_DEVIATION) / shape)
