@@ -143,16 +143,17 @@ cdef class Density:
         made.set_peaks([lowest + log_atoms[0], highest + log_atoms[count - 1]])
         return made
 
-    def line(self, double t=0):
+    def line(self, double t=0, double depth=INFINITY):
         """A table of this at one t, which then stands for any."""
-        cdef Density made = self.surface()
+        cdef Density made = self.surface(False, depth)
         made.own.is_line, made.own.pinned = True, t
         return made
 
-    def surface(self, bint scales=False):
+    def surface(self, bint scales=False, double depth=INFINITY):
         """A table of this. If it `scales`, its patches follow a peak that lies at X = 1 + ξ."""
         cdef Density made = self.derived(FF_TABLE)
         made.own.root, made.own.bytes, made.own.scales = &made.root, &all_bytes, scales
+        made.own.depth = depth
         return made
 
 

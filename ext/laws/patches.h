@@ -9,6 +9,7 @@ static const double FIRST_WIDTH = 2;    /* of the patches beside 0. Further out 
 /* Of the last two coefficients. The error of the series is some ten times smaller. */
 static const double TABLE_TOLERANCE = 4e-9;
 static const double NARROWEST = 0x1p-40; /* only a jump or a pole needs a patch so narrow */
+static const double NARROWEST_FAR_OUT = 0.5;
 
 /* Stands in for a patch for which there was no memory. */
 static const struct {
@@ -41,24 +42,26 @@ INLINE void combine_rows(const double *weights, const double *rows, double *out)
 /* What a fit has seen of the density. */
 typedef struct {
     double least, greatest;
+    int rises; /* anywhere, with u */
 } value_range;
 
-/* The series in u along one t. */
-static void fit_row(const ff_density *d, const ff_patch *p, double t, value_range *seen,
-                    double *series)
+/* The series along one axis, where the other has the value `across`. */
+static void fit_along(const ff_density *d, const ff_patch *p, int axis, double across,
+                      value_range *seen, double *series)
 {
-    panel u, ts, logs;
-    const double width = p->high[FF_U] - p->low[FF_U];
-    FOR_PANEL(i) OUT(u, i) = p->low[FF_U] + width * IN(d->rules->chebyshev_nodes, i);
+    panel points[2], logs;
+    const double width = p->high[axis] - p->low[axis];
+    FOR_PANEL(i) OUT(points[axis], i) = p->low[axis] + width * IN(d->rules->chebyshev_nodes, i);
+    fill_panel(points[!axis], across);
     if (d->scales)
-        FOR_PANEL(i) OUT(u, i) += log1p(exp(t));
-    fill_panel(ts, t);
-    density_panel(d->inner, u, ts, logs);
+        FOR_PANEL(i) OUT(points[FF_U], i) += wide_log1p(wide_exp(IN(points[FF_T], i)));
+    density_panel(d->inner, points[FF_U], points[FF_T], logs);
     for (int k = 0; k < FF_PANEL; k++) {
         /* A gain's density may be 0, which no polynomial could fit. */
-        logs[k] = fmax(logs[k], d->dof ? -1e290 : -1000);
+        logs[k] = logs[k] > -1e290 ? logs[k] : d->dof ? -1e290 : -1000;
         seen->least = fmin(seen->least, logs[k]), seen->greatest = fmax(seen->greatest, logs[k]);
     }
+    seen->rises |= axis == FF_U && logs[FF_PANEL - 1] > logs[0];
     /* A large constant would leave its rounding in every coefficient, so it is taken out first. */
     const double level = logs[FF_PANEL / 2];
     FOR_PANEL(i) OUT(logs, i) -= level;
@@ -94,37 +97,75 @@ INLINE double last_two(const double *series, int stride)
     return fabs(series[(FF_PANEL - 1) * stride]) + fabs(series[(FF_PANEL - 2) * stride]);
 }
 
-/* Fits a patch. It returns FF_LEAF, or else the axis across which the patch must be halved. */
-static int fit_patch(const ff_density *d, ff_patch *p, double *series)
+INLINE int is_far_out(const ff_density *d, value_range seen)
 {
-    enum { MIDDLE = FF_PANEL / 2 };
-    const double *nodes = d->rules->chebyshev_nodes, height = p->high[FF_T] - p->low[FF_T];
-    const int can_halve_u = p->high[FF_U] - p->low[FF_U] > NARROWEST;
-    value_range seen = {INFINITY, -INFINITY};
-    if (d->is_line) {
-        fit_row(d, p, d->pinned, &seen, series);
-        if (!is_good(d, p, last_two(series, 1), seen) && can_halve_u)
-            return FF_U;
-        if (p->error > 1 && !can_halve_u) /* the sliver around a jump counts for nothing */
-            fill_panel(series, 0), series[0] = seen.least;
-        return FF_LEAF;
-    }
+    return !seen.rises && seen.greatest < -d->depth;
+}
 
-    /* Most patches that fail do so in u, which the middle and the two outer rows show cheaply. */
-    static const int ORDER[FF_PANEL] = {MIDDLE, 0, 15, 1, 2, 3, 4, 5, 6, 7, 9, 10, 11, 12, 13, 14};
-    panel rows[FF_PANEL];
-    double errors[2] = {0, 0};
-    for (int k = 0; k < FF_PANEL; k++) {
-        fit_row(d, p, p->low[FF_T] + height * nodes[ORDER[k]], &seen, rows[ORDER[k]]);
-        errors[FF_U] = fmax(errors[FF_U], last_two(rows[ORDER[k]], 1));
-        if (k < 3 && can_halve_u && errors[FF_U] > 4 * allowed_error(d, p, seen)) {
-            is_good(d, p, errors[FF_U], seen);
-            return FF_U;
-        }
+INLINE int can_halve(const ff_density *d, const ff_patch *p, int axis, value_range seen)
+{
+    return p->high[axis] - p->low[axis] > (is_far_out(d, seen) ? NARROWEST_FAR_OUT : NARROWEST);
+}
+
+/* Replaces a series that is useless, though its patch cannot be halved, by a constant. Far out
+ * that is a bound on the density. The sliver around a jump counts for nothing. */
+static void mend(const ff_density *d, const ff_patch *p, value_range seen, int rows, double *series)
+{
+    const int far_out = is_far_out(d, seen);
+    if (p->error > (far_out ? -0.01 * seen.greatest : 1)) {
+        memset(series, 0, rows * sizeof(panel));
+        series[0] = far_out ? seen.greatest : seen.least;
     }
-    const double level = rows[MIDDLE][0];
+}
+
+/* The fits return FF_LEAF, or else the axis across which the patch must be halved. */
+static int fit_line(const ff_density *d, ff_patch *p, double *series)
+{
+    value_range seen = {INFINITY, -INFINITY};
+    fit_along(d, p, FF_U, d->pinned, &seen, series);
+    if (is_good(d, p, last_two(series, 1), seen))
+        return FF_LEAF;
+    if (can_halve(d, p, FF_U, seen))
+        return FF_U;
+    mend(d, p, seen, 1, series);
+    return FF_LEAF;
+}
+
+/* Whether the series along one line shows that a whole fit would fail across this axis. */
+static int fails_early(const ff_density *d, ff_patch *p, int axis, const double *series,
+                       value_range seen)
+{
+    const double error = last_two(series, 1);
+    return error > allowed_error(d, p, seen) && can_halve(d, p, axis, seen) &&
+           !is_good(d, p, error, seen);
+}
+
+static int fit_rectangle(const ff_density *d, ff_patch *p, double *series)
+{
+    enum { LAST = FF_PANEL - 1 };
+    const double *nodes = d->rules->chebyshev_nodes, height = p->high[FF_T] - p->low[FF_T];
+    value_range seen = {INFINITY, -INFINITY};
+    panel rows[FF_PANEL], column;
+
+    /* The four sides show most failures, at a quarter of the cost. The greatest SNR comes first,
+     * since it has the greatest density far out. */
+    for (int k = LAST; k >= 0; k -= LAST) {
+        fit_along(d, p, FF_U, p->low[FF_T] + height * nodes[k], &seen, rows[k]);
+        if (fails_early(d, p, FF_U, rows[k], seen))
+            return FF_U;
+    }
+    for (int side = 0; side < 2; side++) {
+        fit_along(d, p, FF_T, side ? p->low[FF_U] : p->high[FF_U], &seen, column);
+        if (fails_early(d, p, FF_T, column, seen))
+            return FF_T;
+    }
+    for (int k = 1; k < LAST; k++)
+        fit_along(d, p, FF_U, p->low[FF_T] + height * nodes[k], &seen, rows[k]);
+
+    const double level = rows[FF_PANEL / 2][0];
+    double errors[2] = {0, 0};
     for (int k = 0; k < FF_PANEL; k++)
-        rows[k][0] -= level;
+        rows[k][0] -= level, errors[FF_U] = fmax(errors[FF_U], last_two(rows[k], 1));
     for (int degree = 0; degree < FF_PANEL; degree++) {
         panel weights;
         for (int k = 0; k < FF_PANEL; k++)
@@ -135,8 +176,12 @@ static int fit_patch(const ff_density *d, ff_patch *p, double *series)
     for (int k = 0; k < FF_PANEL; k++)
         errors[FF_T] += last_two(series + k, FF_PANEL);
     const int worse = errors[FF_T] > errors[FF_U] ? FF_T : FF_U;
-    const int good = is_good(d, p, errors[worse], seen);
-    return good || p->high[worse] - p->low[worse] <= NARROWEST ? FF_LEAF : worse;
+    if (is_good(d, p, errors[worse], seen))
+        return FF_LEAF;
+    if (can_halve(d, p, worse, seen))
+        return worse;
+    mend(d, p, seen, FF_PANEL, series);
+    return FF_LEAF;
 }
 
 /* Makes the patch that belongs at `place`. If another thread was quicker, its equal one is kept. */
@@ -152,8 +197,11 @@ static ff_patch *grow(const ff_density *d, ff_patch **place, const ff_patch *par
     patch.cut = first_cut(patch.low[FF_U], patch.high[FF_U]), patch.axis = FF_U;
     if (isnan(patch.cut) && !d->is_line)
         patch.cut = first_cut(patch.low[FF_T], patch.high[FF_T]), patch.axis = FF_T;
-    if (isnan(patch.cut) && (patch.axis = fit_patch(d, &patch, series)) != FF_LEAF)
-        patch.cut = (patch.low[patch.axis] + patch.high[patch.axis]) / 2;
+    if (isnan(patch.cut)) {
+        patch.axis = (d->is_line ? fit_line : fit_rectangle)(d, &patch, series);
+        if (patch.axis != FF_LEAF)
+            patch.cut = (patch.low[patch.axis] + patch.high[patch.axis]) / 2;
+    }
 
     const size_t size = patch.axis != FF_LEAF ? 0 : d->is_line ? sizeof(panel) : sizeof series;
     ff_patch *made = malloc(sizeof patch + size), *other = NULL;

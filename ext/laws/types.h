@@ -71,6 +71,7 @@ typedef struct ff_density {
     /* A table grows as it is used, also on several threads at once. */
     int is_line; /* whether it holds the one t `pinned`, and not a surface */
     double pinned;
+    double depth; /* an upper tail whose log density is under −depth is far out, and may be rough */
     ff_patch **root;
     size_t *bytes; /* counts the memory of the patches */
 } ff_density;

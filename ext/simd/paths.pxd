@@ -117,7 +117,7 @@ cdef extern from "simd/path.h" nogil:
     ctypedef struct ff_density:
         ff_form form
         const ff_rules *rules
-        double shape, constant, dof, width, along_u, along_t, pinned
+        double shape, constant, dof, width, along_u, along_t, pinned, depth
         int scales, is_line
         size_t knot_count, peak_count, atom_count
         const double *knots

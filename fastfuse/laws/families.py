@@ -20,6 +20,9 @@ from fastfuse.numerics.rules import native_rules
 LEVEL_ERROR = 1e-8  # relative, of one integral with its table; some twenty times what they aim for
 _LEAST_ESTIMATE = -120.0  # of ln(σ̂²/σ²). A likelihood ratio asks for H0 far beyond its own tails
 _LEAST_REACH = 1e-9
+# Where a faded law's upper tail has so low a log density, nothing needs its digits, and the end of
+# the gain's law would cost many patches. A table must be true well beyond any that is made from it.
+_DEPTH_IN_KNOWN_NOISE, _DEPTH_IN_RANDOM_NOISE, _DEPTH_OVER_ATOMS = 300.0, 170.0, 150.0
 
 
 class NoiseLaw(Protocol):
@@ -86,6 +89,13 @@ class Family:
         by_fading = LEVEL_ERROR + self.fading.error if self.fading else 0.0
         return by_fading + (LEVEL_ERROR if self.noise else 0.0)
 
+    @property
+    def depth(self) -> float:
+        """How far down its tables are true. A likelihood ratio needs all of an unfaded law."""
+        if not self.fading:
+            return math.inf
+        return _DEPTH_IN_RANDOM_NOISE if self.noise else _DEPTH_IN_KNOWN_NOISE
+
     def gains(self, tail: float) -> tuple[float, float, float]:
         """A typical gain, between two that leave less than `tail` on either side."""
         if not self.fading:
@@ -119,15 +129,16 @@ def surface(family: Family) -> native.Density:
     """A table for all SNRs, or the closed form if there is one."""
     if family.fading is None and family.noise is None:
         return _integral(family, None)
-    return _integral(family, None).surface(scales=family.fading is None)
+    return _integral(family, None).surface(family.fading is None, family.depth)
 
 
 @remembered(1024)
 def line(family: Family, t: float) -> native.Density:
     """A table for one SNR. It costs about a sixteenth of the part of a surface that holds it."""
-    return _integral(family, t).line(t)
+    return _integral(family, t).line(t, family.depth)
 
 
 def line_over_atoms(family: Family, t: float, logs: Floats, weights: Floats) -> native.Density:
     """A table for an SNR that is also multiplied by a discrete gain, whose `logs` rise."""
-    return surface(family).mean_over_atoms(logs, np.log(weights)).line(t)
+    depth = _DEPTH_OVER_ATOMS if family.fading else math.inf
+    return surface(family).mean_over_atoms(logs, np.log(weights)).line(t, depth)

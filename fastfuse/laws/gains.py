@@ -1,6 +1,5 @@
 """The law of a sensor's power gain G, from those of its factors."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -9,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfuse.laws.cache import remembered
-from fastfuse.laws.log_gain import DEPTH, LogLaw
+from fastfuse.laws.log_gain import LogLaw
 from fastfuse.model.checks import InputError
 from fastfuse.model.fading import MAX_ROWS, RandomGain
 from fastfuse.numerics.arrays import Floats, Ints
 
 _MAX_LEFT_OUT = 1e-12  # of a discrete distribution, beyond the values that are listed
+_RAREST = 1e-102  # of the values that are listed
 _MAX_MISSED = 1e-4  # of a distribution's total probability, by its density or its listed values
 _MAX_PRODUCTS = 100 * MAX_ROWS  # of the values of discrete factors
 
@@ -72,11 +72,11 @@ class GainLaw:
         steps = np.arange(min(last - first + 1, MAX_ROWS), dtype=np.float64)
         if (left_out := float(unshifted.sf(first + steps[-1]))) > _MAX_LEFT_OUT:
             raise InputError(f"a discrete distribution may take at most {MAX_ROWS:,} values")
-        weights, rarest = unshifted.pmf(first + steps), math.exp(DEPTH)
+        weights = unshifted.pmf(first + steps)
         _check_total(weights.sum())
-        if weights[-1] < rarest:
-            left_out += rarest
-        return replace(cls.listed(least + steps, weights * (weights > rarest)), left_out=left_out)
+        if weights[-1] < _RAREST:
+            left_out += _RAREST
+        return replace(cls.listed(least + steps, weights * (weights > _RAREST)), left_out=left_out)
 
     @property
     def middle(self) -> float:

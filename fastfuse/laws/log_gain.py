@@ -17,9 +17,11 @@ from fastfuse.numerics.piecewise import Pieces, fit
 from fastfuse.numerics.quadrature import condensed, log_sum
 from fastfuse.numerics.rules import native_rules
 
-DEPTH = -235.0  # a law ends where its log density has fallen to this, about 1e-102
-# Nearer its own ends than this depth, a product would show that its factors have ends.
-_PRODUCT_DEPTH = 0.85 * DEPTH
+# A law ends where its log density has fallen to a depth. That of a SciPy distribution may underflow
+# soon after the first. A closed form goes on, since an end is a kink in the energy's law, however
+# far out, and kinks are costly to tabulate.
+_DEPTH, _DEPTH_OF_A_CLOSED_FORM = -650.0, -1e6
+_SHARE_OF_DEPTH = 0.85  # nearer its own ends, a product would show that its factors have ends
 _WIDEST = -500.0, 120.0  # of ln G. Beyond the second, a squared energy would overflow
 _LOG_ZERO = -1000.0  # stands for the logarithm of 0, which no polynomial could fit
 _KNOTS = np.array([-np.inf, -16, -3, 0, 3, 9, np.inf])  # in widths from the middle
@@ -94,6 +96,7 @@ class LogLaw:
         knots: Where an integral over it should start its panels. The first and last are its ends.
         peaks: Its likeliest values.
         middle, width: About its median and its standard deviation.
+        depth: The log density at its ends, unless those are the ends of its support.
         error: The relative error of a probability.
         left_out: The probability beyond the ends.
         total: What the density that it was made from integrated to, before it was scaled to 1.
@@ -105,6 +108,7 @@ class LogLaw:
     peaks: Floats
     middle: float
     width: float
+    depth: float
     error: float
     left_out: float
     total: float = 1.0
@@ -112,11 +116,11 @@ class LogLaw:
     @classmethod
     def _of_closed_form(cls, density: native.Density, middle: float, width: float) -> "LogLaw":
         """For a density with one peak, at about 0."""
-        whole_line = -math.inf, math.inf
-        knots, beyond = _outline(lambda y: _at_one_t(density, y), middle, width, whole_line, DEPTH)
-        peaks = np.zeros(1)
+        whole_line, depth, peaks = (-math.inf, math.inf), _DEPTH_OF_A_CLOSED_FORM, np.zeros(1)
+        knots, beyond = _outline(lambda y: _at_one_t(density, y), middle, width, whole_line, depth)
         function = density.as_gain(knots, peaks, width)
-        return cls(function, function.line(), knots, peaks, middle, width, _TABLE_ERROR, beyond)
+        table = function.line()
+        return cls(function, table, knots, peaks, middle, width, depth, _TABLE_ERROR, beyond)
 
     @classmethod
     def gamma(cls, shape: float) -> "LogLaw":
@@ -149,7 +153,7 @@ class LogLaw:
         middle: float,
         width: float,
         support: tuple[float, float],
-        depth: float = DEPTH,
+        depth: float = _DEPTH,
     ) -> "LogLaw":
         """Fit polynomials to any log density of y, out to `depth` on both sides."""
 
@@ -180,7 +184,8 @@ class LogLaw:
         table = native.from_pieces(native_rules(), edges, series).as_gain(knots, peaks, width)
         fit_error = float(np.exp(log_masses - log_total) @ pieces.error[:, 0].clip(0, 1))
         error = 2 * abs(log_total) + fit_error + _TABLE_ERROR
-        return cls(table, table, knots, peaks, middle, width, error, beyond, math.exp(log_total))
+        total = math.exp(log_total)
+        return cls(table, table, knots, peaks, middle, width, depth, error, beyond, total)
 
     def logpdf(self, y: Floats) -> Floats:
         """ln of the density."""
@@ -219,15 +224,15 @@ class LogLaw:
         exact = self.function.mean_over(other.function, along_u=-1, along_t=0)
         middle, width = self.middle + other.middle, math.hypot(self.width, other.width)
         low, high = self.knots[[0, -1]] + other.knots[[0, -1]]
-        knots, beyond = _outline(
-            lambda y: _at_one_t(exact, y), middle, width, (low, high), _PRODUCT_DEPTH
-        )
+        depth = _SHARE_OF_DEPTH * max(self.depth, other.depth)
+        knots, beyond = _outline(lambda y: _at_one_t(exact, y), middle, width, (low, high), depth)
         peaks = _thinned(np.add.outer(self.peaks, other.peaks), native.MAX_PEAKS)
         if peaks.size > 1:
             knots = np.union1d(knots, peaks.clip(knots[0], knots[-1]))
         table = exact.line().as_gain(knots, peaks, width)
-        error, left_out = self.error + other.error, beyond + self.left_out + other.left_out
-        return LogLaw(table, table, knots, peaks, middle, width, error + _TABLE_ERROR, left_out)
+        error = self.error + other.error + _TABLE_ERROR
+        left_out = beyond + self.left_out + other.left_out
+        return LogLaw(table, table, knots, peaks, middle, width, depth, error, left_out)
 
     def times_atoms(self, values: Floats, weights: Floats) -> "LogLaw":
         """The law of the product with a gain that takes rising, positive `values`.
@@ -248,7 +253,7 @@ class LogLaw:
         mean = float(weights @ shifts)
         width = math.sqrt(self.width**2 + weights @ (shifts - mean) ** 2)
         support = self.knots[0] + shifts.min(), self.knots[-1] + shifts.max()
-        law = LogLaw._fitted(logpdf, self.middle + mean, width, support, _PRODUCT_DEPTH)
+        law = LogLaw._fitted(logpdf, self.middle + mean, width, support, _SHARE_OF_DEPTH * _DEPTH)
         return replace(law, error=law.error + self.error, left_out=law.left_out + self.left_out)
 
 
