@@ -30,7 +30,7 @@ CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os
 def included(path: Path) -> set[Path]:
     """The headers of ext/ that a source reaches, so that a change rebuilds no more than it must."""
     text = path.read_text().replace("fastfuse._ext.paths cimport", 'extern from "simd/path.h"')
-    names = re.findall(r'(?:#include|extern from) "([^<"]+)"', text)
+    names = re.findall(r'(?:#include|extern from|\ninclude) "([^<"]+)"', text)
     places = [folder / name for name in names for folder in (path.parent, Path("ext"))]
     direct = {Path(os.path.normpath(place)) for place in places if place.is_file()}
     return direct.union(*map(included, direct))
@@ -79,7 +79,8 @@ class OnAllCores(build_ext):
 # Cython looks a .pxd up by its module's name, not by its folder in ext/.
 declarations = GENERATED / "fastfuse" / "_ext"
 declarations.mkdir(parents=True, exist_ok=True)
-shutil.copy2("ext/simd/paths.pxd", declarations)
+for declaration in Path("ext").glob("*/*.pxd"):
+    shutil.copy2(declaration, declarations)
 
 modules = cythonize(
     [extension(str(path.relative_to("ext"))) for path in sorted(Path("ext").glob("*/*.pyx"))],

@@ -149,9 +149,9 @@ static double mean_over_atoms(const ff_density *d, double u, double t)
         else
             end = middle;
 
-    panel us, ts, logs, terms, ones;
+    panel us, ts, logs, terms;
     double top = LOG_ZERO, sum = 0;
-    fill_panel(us, u), fill_panel(ones, 1);
+    fill_panel(us, u);
     for (int way = 1; way >= -1; way -= 2)
         for (ptrdiff_t p = way > 0 ? start : start - 1; p >= 0 && p < panels; p += way) {
             FOR_PANEL(i) OUT(ts, i) = t + IN(d->log_atoms, p * FF_PANEL + i);
@@ -162,7 +162,7 @@ static double mean_over_atoms(const ff_density *d, double u, double t)
                 sum *= exp(fmax(top - most, -200)), top = most;
             for (int i = 0; i < FF_PANEL; i += LANES64)
                 OUT(terms, i) = wide_weight(IN(terms, i) - top);
-            sum += dot_product(terms, ones);
+            sum += panel_sum(terms);
             const int outer = way > 0 ? FF_PANEL - 1 : 0;
             if (d->inner->peak_count == 1 && logs[outer] < logs[outer - way] &&
                 logs[outer] < top - NEGLIGIBLE)

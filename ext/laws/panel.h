@@ -84,15 +84,22 @@ INLINE void fill_panel(double *out, double value)
     FOR_PANEL(i) OUT(out, i) = splat(value);
 }
 
-/* Σ a·b. */
-INLINE double dot_product(const double *a, const double *b)
+INLINE double panel_sum(const double *values)
 {
     panel p;
-    FOR_PANEL(i) OUT(p, i) = IN(a, i) * IN(b, i);
+    memcpy(p, values, sizeof p);
     UNROLL(4) for (int half = FF_PANEL / 2; half > 0; half /= 2)
         UNROLL(8) for (int i = 0; i < half; i++)
             p[i] += p[i + half];
     return p[0];
+}
+
+/* Σ a·b. */
+INLINE double dot_product(const double *a, const double *b)
+{
+    panel products;
+    FOR_PANEL(i) OUT(products, i) = IN(a, i) * IN(b, i);
+    return panel_sum(products);
 }
 
 INLINE double greatest_in(const double *values)

@@ -20,7 +20,6 @@ FF_PRAGMA(GCC target(FF_TARGET))
 
 #include "vector.h"
 
-#include "../exact/waves.h"
 #include "../kernels/bytes.h"
 #include "../kernels/edges.h"
 #include "../kernels/quantize.h"
@@ -30,6 +29,11 @@ FF_PRAGMA(GCC target(FF_TARGET))
 #include "../sampling/histogram.h"
 #include "../sampling/votes.h"
 
+#include "../inversion/nodes.h"
+
+#include "../inversion/angles.h"
+#include "../inversion/waves.h"
+
 #if defined(FF_TARGET) && defined(__clang__)
 #pragma clang attribute pop
 #endif
@@ -38,6 +42,7 @@ FF_PRAGMA(GCC target(FF_TARGET))
     const ff_path ff_path_##name = {                                                       \
         #name, sum_rows, sum_columns, sum_bytes, quantize, fill_words, draw_block,         \
         count_values, multiply_waves, make_series, sum_waves, search_edges, count_votes,   \
-        chi_square_rows, log_densities, table_mass}
+        chi_square_rows, log_densities, table_mass, slice_segment, place_nodes,            \
+        log_envelopes, chi_square_waves}
 #define FF_DEFINE_EXPANDED(name) FF_DEFINE(name)
 FF_DEFINE_EXPANDED(FF_NAME);

@@ -6,11 +6,7 @@
 #include "../laws/types.h"
 #include "../sampling/types.h"
 
-/* Coefficients of a Fourier series: FF_BLOCK real parts, and then the imaginary ones. */
-enum { FF_BLOCK = 32 };
-typedef struct {
-    double at[2 * FF_BLOCK];
-} ff_block;
+#include "../inversion/types.h"
 
 typedef struct {
     const char *name;
@@ -35,6 +31,11 @@ typedef struct {
                             const double *rows, size_t count, double *out);
     void (*log_densities)(const ff_density *d, double t, const double *u, size_t count, double *out);
     double (*table_mass)(const ff_density *d, double t, double start, double width);
+    void (*slice_segment)(const ff_segment *segment, ff_slices *out);
+    void (*place_nodes)(ff_nodes *nodes, const ff_term_law *term);
+    void (*log_envelopes)(const ff_nodes *nodes, double logs[2]);
+    double (*chi_square_waves)(const double *terms, size_t count, double step, size_t frequencies,
+                               double *phi);
 } ff_path;
 
 /* The paths that this CPU can run, fastest first; NULL past the last. */

@@ -129,6 +129,39 @@ cdef extern from "simd/path.h" nogil:
         ff_patch **root
         size_t *bytes
 
+    enum:
+        FF_POWERS, FF_NODES, FF_RULES, FF_FURTHER, FF_SLICES, FF_BLOCK
+
+    ctypedef struct ff_block:
+        pass
+
+    ctypedef struct ff_segment:
+        double term[12]
+        double left, right, codes, error
+
+    ctypedef struct ff_slices:
+        double *terms
+        double *masses
+        double mass, mean
+
+    ctypedef struct ff_rule:
+        pass
+
+    ctypedef struct ff_term_law:
+        const double *atoms
+        const ff_segment *segments
+        size_t atom_count, segment_count
+
+    ctypedef struct ff_nodes:
+        const ff_rule *rules
+        double theta, frequency, least, left_out, error, log_total, mean, variance
+        size_t count
+        double *values
+        double *weights
+        double *slopes
+        double *spare
+        int failed
+
     ctypedef struct ff_path:
         const char *name
         void (*sum_rows)(const ff_rows *) noexcept nogil
@@ -145,6 +178,10 @@ cdef extern from "simd/path.h" nogil:
         void (*multiply_waves)(
             const double *, const double *, size_t, int64_t, size_t, double *, double *
         ) noexcept nogil
+        void (*slice_segment)(const ff_segment *, ff_slices *) noexcept nogil
+        void (*place_nodes)(ff_nodes *, const ff_term_law *) noexcept nogil
+        void (*log_envelopes)(const ff_nodes *, double *) noexcept nogil
+        double (*chi_square_waves)(const double *, size_t, double, size_t, double *) noexcept nogil
         void (*search_edges)(ff_array, size_t, const ff_edges *, int32_t *) noexcept nogil
         void (*count_votes)(
             const ff_grid *, const double *, size_t, size_t, int64_t, size_t, size_t, int64_t *

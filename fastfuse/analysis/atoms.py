@@ -13,9 +13,15 @@ from fastfuse.numerics.arrays import Floats
 MERGED = TIE / 16
 
 
+def _running_totals(mass: Floats) -> Floats:
+    totals = np.zeros((len(mass) + 1, mass.shape[1]))
+    mass.cumsum(axis=0, out=totals[1:])
+    return totals
+
+
 @dataclass(frozen=True)
 class SortedAtoms:
-    """Rising values, and their probabilities."""
+    """Rising values, and their probabilities [value, case] in one case or in several."""
 
     values: Floats
     mass: Floats
@@ -24,27 +30,30 @@ class SortedAtoms:
     def merged(cls, values: Floats, mass: Floats) -> "SortedAtoms":
         """Sort values, and join those that differ by rounding alone."""
         order = np.argsort(values, kind="stable")
-        gaps = np.diff(values[order], prepend=-np.inf)
-        first = np.flatnonzero(gaps > MERGED * np.abs(values).max())
-        return cls(values[order[first]], np.add.reduceat(mass[order], first))
+        values, mass = values[order], mass.take(order, axis=0)
+        apart = values[1:] - values[:-1] > MERGED * max(-values[0], values[-1])
+        if apart.all():
+            return cls(values, mass)
+        first = np.append(True, apart).nonzero()[0]
+        return cls(values[first], np.add.reduceat(mass, first))
 
     def plus(self, other: "SortedAtoms") -> "SortedAtoms":
         """The law of the sum with an independent variable."""
-        sums = other.values[:, None] + self.values
-        return self.merged(sums.ravel(), np.outer(other.mass, self.mass).ravel())
+        sums, mass = other.values[:, None] + self.values, other.mass[:, None] * self.mass
+        return self.merged(sums.ravel(), mass.reshape(sums.size, -1))
 
     @cached_property
     def mass_from(self) -> Floats:
         """The probability from each value on, and then 0. Summed from the top, it stays precise."""
-        return np.concatenate([self.mass[::-1].cumsum()[::-1], [0.0]])
+        return _running_totals(self.mass[::-1])[::-1]
 
     @cached_property
     def mass_before(self) -> Floats:
         """The probability below each value, and then the total."""
-        return np.concatenate([[0.0], self.mass.cumsum()])
+        return _running_totals(self.mass)
 
     def tails(self, level: Floats) -> tuple[Floats, Floats]:
-        """The probability above each level, and that not above it."""
+        """The probability above each level, and that not above it, with the cases last."""
         index = np.searchsorted(self.values, level, side="right")
         return self.mass_from[index], self.mass_before[index]
 
@@ -58,5 +67,4 @@ class SortedAtoms:
         return np.concatenate([[-np.inf], self.values, [np.inf]])
 
 
-ZERO = SortedAtoms(np.zeros(1), np.ones(1))  # the sum of no terms
-NO_ATOMS = SortedAtoms(np.empty(0), np.empty(0))
+ZERO = SortedAtoms(np.zeros(1), np.ones((1, 1)))  # the sum of no terms

@@ -4,115 +4,115 @@ P(S > t) = E P(S > t | row, common gain), and likewise for its bounds.
 """
 
 from collections.abc import Callable
-from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
-from fastfuse.io.progress import announce
 from fastfuse.laws.gains import GainLaw
 from fastfuse.laws.log_gain import LogLaw
-from fastfuse.laws.observation import Observation
-from fastfuse.numerics.arrays import Floats
+from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.numerics.bounds import OUTWARDS, Bounds, Tails
 from fastfuse.numerics.quadrature import lobatto
-from fastfuse.numerics.threads import yield_if_stopped
 
 _NODES = 9  # of a panel. Each costs a whole evaluation, and the bounds need few digits
 _MAX_PANELS = 200
 _FIRST_KNOTS = np.array([-np.inf, -3, 0, 3, np.inf])  # in widths from the middle of the law of ln G
 _FIRST_FLOOR = 1e-6  # times rtol. It serves every rate from about 1e-5 up
-_LOWEST_FLOOR = 1e-55  # the tables of gains reach little further
+_LOWEST_FLOOR = 1e-55  # the laws of gains reach little further
+_ATOMS_AT_ONCE = 1024
 
-# The tails for independent sensors. Those under the floor that it is given may come out as 0.
-TailsGiven = Callable[[Observation, float], Tails]
-# Within this module, tails are arrays [(above, below), (low, estimate, high), threshold], so that
-# they can be added.
+# Within this module, tails are arrays [(above, below), (low, estimate, high), test], so that they
+# can be added.
 _ESTIMATE = 1
 _UPPER_BOUND = np.array([[0], [0], [1]])
+# From some common gains, the tails given each: an array with one more axis in front. Those under the
+# floor that it is given may come out as 0.
+TailsGiven = Callable[[Floats, float], Floats]
 
 
-class _Panel(NamedTuple):
-    left: float
-    right: float
-    integral: Floats
-    error: Floats  # [(above, below), threshold]
+class _Panels:
+    """Gauss–Lobatto panels for ∫ given(G) over a law of ln G.
+
+    Attributes:
+        knots: The ends of the panels.
+        integrals, errors: [panel, …]: tails, and the likely errors of their estimates.
+    """
+
+    def __init__(self, given: Callable[[Floats], Floats], law: LogLaw, knots: Floats) -> None:
+        self._given, self._law, self.knots = given, law, knots
+        self._known: dict[float, Floats] = {}
+        self.integrals, self.errors = self._measure(knots[:-1], knots[1:])
+
+    def _measure(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+        nodes, to_series = lobatto(_NODES)
+        y = np.outer(left, 1 - nodes) + np.outer(right, nodes)
+        points = y.ravel().tolist()  # neighbouring panels share an end
+        new = sorted(set(points) - self._known.keys())
+        self._known.update(zip(new, self._given(np.exp(new)), strict=True))
+        tails = np.array([self._known[point] for point in points])
+        weights = (right - left)[:, None] * np.exp(self._law.logpdf(y))
+        series = (to_series[[0, -2, -1]] * weights[:, None]) @ tails.reshape(*y.shape, -1)
+        series = series.reshape(len(y), 3, *tails.shape[1:])
+        # The rule is exact to twice the degree, so the last two coefficients overstate its error.
+        return series[:, 0], np.abs(series[:, 1:, :, _ESTIMATE]).sum(axis=1) / 2
+
+    def halve(self, panels: Ints) -> None:
+        """Replace some panels by their halves."""
+        left, right = self.knots[panels], self.knots[panels + 1]
+        middle = (left + right) / 2
+        integrals, errors = self._measure(np.append(left, middle), np.append(middle, right))
+        self.integrals[panels], self.errors[panels] = integrals[: left.size], errors[: left.size]
+        self.integrals = np.insert(self.integrals, panels + 1, integrals[left.size :], axis=0)
+        self.errors = np.insert(self.errors, panels + 1, errors[left.size :], axis=0)
+        self.knots = np.insert(self.knots, panels + 1, middle)
 
 
-def _integral(given: Callable[[float], Floats], law: LogLaw, rtol: float, floor: float) -> Floats:
-    """∫ given(G) over a law of ln G, by adaptive Gauss–Lobatto quadrature.
+def _integral(given: Callable[[Floats], Floats], law: LogLaw, rtol: float, floor: float) -> Floats:
+    """∫ given(G) over a law of ln G, by adaptive quadrature.
 
     The bounds include the quadrature's error, and the ends of the law that are left out.
     """
-    nodes, to_series = lobatto(_NODES)
-    at = cache(lambda y: given(float(np.exp(y))))  # neighbouring panels share an end
-
-    def panel(left: float, right: float) -> _Panel:
-        y = left * (1 - nodes) + right * nodes
-        weights = (right - left) * np.exp(law.logpdf(y))
-        series = np.tensordot(to_series * weights, [at(each) for each in y.tolist()], 1)
-        # The rule is exact to twice the degree, so the last two coefficients overstate its error.
-        return _Panel(left, right, series[0], np.abs(series[-2:, :, _ESTIMATE]).sum(axis=0) / 2)
-
     knots = np.unique(np.clip(law.middle + law.width * _FIRST_KNOTS, *law.support(floor / 4)))
-    panels = list(map(panel, knots[:-1], knots[1:]))
+    panels = _Panels(given, law, knots)
     while True:
-        total = np.sum([each.integral for each in panels], axis=0)
-        errors = np.array([each.error for each in panels])
+        total, count = panels.integrals.sum(axis=0), len(panels.errors)
         allowed = np.maximum(rtol * total[:, _ESTIMATE], floor)
-        shares = (errors / allowed).reshape(len(panels), -1)
-        if shares.sum(axis=0).max() <= 1 or len(panels) >= _MAX_PANELS:
+        shares = (panels.errors / allowed).reshape(count, -1)
+        failing = shares[:, shares.sum(axis=0) > 1]
+        if not failing.size or count >= _MAX_PANELS:
             break
-        worst = panels.pop(int(shares.max(axis=1).argmax()))
-        middle = (worst.left + worst.right) / 2
-        panels += [panel(worst.left, middle), panel(middle, worst.right)]
-    error = errors.sum(axis=0) + law.error * total[:, _ESTIMATE] + floor / 2
+        # A call for several panels costs little more than one, so all the worst go together.
+        panels.halve(np.flatnonzero((failing >= np.minimum(failing.max(axis=0), 1)).any(axis=1)))
+    error = panels.errors.sum(axis=0) + law.error * total[:, _ESTIMATE] + floor / 2
     return np.asarray(total + error[:, None] * OUTWARDS)
 
 
-def _over_gain(given: Callable[[float], Floats], law: GainLaw, rtol: float, floor: float) -> Floats:
-    """The mean of given(G) over the atoms and the density of G. Rare atoms only raise the bound."""
+def _over_gain(tails: TailsGiven, law: GainLaw, rtol: float, floor: float) -> Floats:
+    """The mean over the atoms and the density of G. Rare atoms only raise the upper bound."""
+
+    def given(gains: Floats) -> Floats:
+        return tails(gains, floor)
+
     likely = law.weights > floor / max(law.weights.size, 1)
     total = (law.left_out + law.weights[~likely].sum()) * _UPPER_BOUND
-    for gain, weight in zip(law.values[likely], law.weights[likely], strict=True):
-        total = total + weight * given(gain)
+    values, weights = law.values[likely], law.weights[likely]
+    for start in range(0, values.size, _ATOMS_AT_ONCE):
+        some = slice(start, start + _ATOMS_AT_ONCE)
+        total = total + np.tensordot(weights[some], given(values[some]), 1)
     if law.density:
         total = total + (1 - law.weights.sum()) * _integral(given, law.density, rtol, floor)
     return np.asarray(total)
 
 
-def _mean(tails: TailsGiven, observation: Observation, rtol: float, floor: float) -> Floats:
-    """The mean over the rows, and within each row over the common gain."""
-    yield_if_stopped()
-    if observation.independent:
-        found = tails(observation, floor)
-        return np.array([found.above.rows, found.below.rows])
-    if observation.rows > 1:
-        by_row = []
-        for row in range(observation.rows):
-            announce(row, observation.rows)
-            by_row.append(_mean(tails, observation.at_row(row), rtol, floor))
-        return np.asarray(np.mean(by_row, axis=0))
-    law = observation.common_gain()
-    assert law is not None, "sensors that share no row and no gain are independent"
-
-    def given(gain: float) -> Floats:
-        return _mean(tails, observation.at_common_gain(gain), rtol, floor)
-
-    return _over_gain(given, law, rtol, floor)
-
-
-def averaged(tails: TailsGiven, observation: Observation, rtol: float, least: float) -> Tails:
-    """The mean of `tails`, with `rtol` for the quadrature's error on either side.
+def averaged(tails: TailsGiven, law: GainLaw | None, rtol: float, least: float) -> Tails:
+    """The mean of `tails` over a common gain, with `rtol` for the quadrature's error on each side.
 
     Only the mean needs a relative precision, so each value is asked for down to a floor. If the
     mean turns out to be near that floor, all is done again with a lower one, down to `least`.
     """
-    if observation.independent:
-        return tails(observation, least)
     lowest, floor = max(least, _LOWEST_FLOOR), max(_FIRST_FLOOR * rtol, least)
     while True:
-        mean = np.clip(_mean(tails, observation, rtol, floor), 0, 1)
+        mean = _over_gain(tails, law, rtol, floor) if law else tails(np.ones(1), floor)[0]
+        mean = np.clip(mean, 0, 1)
         smallest = float(mean[:, _ESTIMATE].min())
         if 10 * floor <= rtol * smallest or floor <= lowest:
             return Tails(Bounds(mean[0]), Bounds(mean[1])).from_smaller()

@@ -1,6 +1,8 @@
 """The exact engine: true rates with numerical bounds, by whichever solver suits the system."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,13 +12,16 @@ from fastfuse.analysis.inversion.solver import Inversion
 from fastfuse.analysis.lone import Lone
 from fastfuse.analysis.solver import Solver
 from fastfuse.analysis.voting import VoteCount
+from fastfuse.io.progress import announce
 from fastfuse.kernels.machine import thread_count
-from fastfuse.laws.observation import Observation
+from fastfuse.laws.cases import Cases
+from fastfuse.laws.gains import GainLaw
 from fastfuse.laws.rules import KOutOfMVote
 from fastfuse.laws.system import System
 from fastfuse.model.roc import Cuts, Rates, Roc, Step, Tests, Under
 from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.numerics.bounds import Bounds, Tails
+from fastfuse.numerics.threads import yield_if_stopped
 
 DEFAULT_RTOL = 0.02
 FLOOR = 1e-250  # a smaller probability may be given as 0
@@ -24,15 +29,18 @@ FLOOR = 1e-250  # a smaller probability may be given as 0
 # Under a common gain, rtol is shared: so much for the bounds at each gain, and so much for the
 # quadrature's error on each side of their mean.
 _SHARE_OF_VALUES, _SHARE_OF_QUADRATURE = 0.6, 0.125
+_ROWS_IN_AN_INTEGRAL = (
+    4  # of a map under a common gain. They share its nodes, and each needs others
+)
 _UNINFORMATIVE = 0.5  # an estimate whose bounds are further apart than this is given as NaN
 
 
 def _falling(rates: Bounds, order: Ints) -> Bounds:
     """Rates that never rise in an order, as true ones do. Neighbours may have had other tilts."""
     ordered = rates.take(order)
-    low = np.maximum.accumulate(ordered.low[::-1])[::-1]
-    high = np.minimum.accumulate(ordered.high)
-    estimate = np.minimum.accumulate(np.clip(ordered.estimate, low, high))
+    low = np.maximum.accumulate(ordered.low[..., ::-1], axis=-1)[..., ::-1]
+    high = np.minimum.accumulate(ordered.high, axis=-1)
+    estimate = np.minimum.accumulate(np.clip(ordered.estimate, low, high), axis=-1)
     return Bounds.of(low, estimate, high).take(np.argsort(order))
 
 
@@ -62,8 +70,8 @@ def _of_tests(tests: Tests, at_cuts: Bounds) -> Bounds:
     count, randomised = tests.tie.size, tests.tie > 0
     if not randomised.any():
         return at_cuts
-    upper, lower = at_cuts.rows[:, :count], at_cuts.rows[:, :count].copy()
-    lower[:, randomised] = at_cuts.rows[:, count:]
+    upper, lower = at_cuts.rows[..., :count], at_cuts.rows[..., :count].copy()
+    lower[..., randomised] = at_cuts.rows[..., count:]
     return Bounds(tests.mixed(upper, lower))
 
 
@@ -81,16 +89,19 @@ class ExactRoc(Roc):
         # The rows of P(S > t) by law and cut, since choosing a test works most of them out.
         self._known: dict[tuple[Under, float], Floats] = {}
 
-    def _new_solver(self, system: System, hypothesis: int, rtol: float, floor: float) -> Solver:
-        """The cheapest that serves. The sensors must be independent under the hypothesis."""
+    def _new_solver(self, cases: Cases, rtol: float, floor: float) -> Solver:
+        """The cheapest that serves."""
+        system = cases.system
         if isinstance(system.rule, KOutOfMVote):
-            return VoteCount(system, system.rule, hypothesis)
+            return VoteCount(cases, system.rule)
         if Lone.suits(system):
-            return Lone(system, hypothesis)
-        used_in = self.system if hypothesis == 0 and system is not self.system else None
-        return listed(system, hypothesis, used_in) or Inversion(
-            system, hypothesis, rtol, floor, self.threads
-        )
+            return Lone(cases)
+        used_in = None if system is self.system else self.system
+        return listed(cases, used_in) or Inversion(cases, rtol, floor, self.threads)
+
+    @cached_property
+    def _common_gain(self) -> GainLaw | None:
+        return self.system.observation.common_gain()
 
     def _plainest(self, under: Under) -> Under:
         as_designed = under == Under.DESIGNED_NULL and self.system.assumed is None
@@ -101,7 +112,7 @@ class ExactRoc(Roc):
             system = self.system.designed if under == Under.DESIGNED_NULL else self.system
             signal = under == Under.SIGNAL
             assert system.observation.independent or not signal, "`detections` serves shared fading"
-            self._solvers[under] = self._new_solver(system, int(signal), self.rtol, FLOOR)
+            self._solvers[under] = self._new_solver(Cases.under(system, signal), self.rtol, FLOOR)
         return self._solvers[under]
 
     def _remember(self, under: Under, cuts: Floats, above: Bounds) -> None:
@@ -131,19 +142,60 @@ class ExactRoc(Roc):
         """The Pfa of some tests."""
         return _of_tests(tests, self._above(Under.NULL, _cuts_in_use(tests)))
 
-    def detections(self, tests: Tests, observation: Observation, floor: float = FLOOR) -> Tails:
-        """The Pd and the miss probability.
+    def _given(self, cuts: Floats, rows: Ints, gains: Floats, floor: float) -> Iterator[Floats]:
+        """[case, (above, below), bound, cut] in batches of cases, each a row and a common gain."""
+        has_gain, size = self._common_gain is not None, Cases.at_once(self.system)
+        rtol = _SHARE_OF_VALUES * self.rtol if has_gain else self.rtol
+        for start in range(0, rows.size, size):
+            yield_if_stopped()
+            cases = Cases.given(
+                self.system, rows[start : start + size], gains[start : start + size]
+            )
+            found = self._new_solver(cases, rtol, floor).tails(cuts)
+            tails = np.array([found.above.rows, found.below.rows])
+            yield tails.reshape(2, 3, cases.count, -1).transpose(2, 0, 1, 3)
 
-        The `observation` is the system's, or that one given a row of gains or a common gain.
-        """
-        cuts = _cuts_in_use(tests)
-        rtol = self.rtol if observation.common_gain() is None else _SHARE_OF_VALUES * self.rtol
+    def _mean_over_rows(self, cuts: Floats, gains: Floats, floor: float) -> Floats:
+        """[gain, (above, below), bound, cut]."""
+        rows, done = self.system.observation.rows, 0
+        gain, row = np.divmod(np.arange(gains.size * rows), rows)
+        total = np.zeros((gains.size, 2, 3, cuts.size))
+        for tails in self._given(cuts, row, gains[gain], floor):
+            np.add.at(total, gain[done : done + len(tails)], tails)
+            announce(done := done + len(tails), gain.size)
+        return total / rows
 
-        def tails(known: Observation, floor: float) -> Tails:
-            return self._new_solver(self.system.given(known), 1, rtol, floor).tails(cuts)
-
-        found = averaged(tails, observation, _SHARE_OF_QUADRATURE * self.rtol, floor)
+    def detections(self, tests: Tests) -> Tails:
+        """The Pd and the miss probability."""
+        cuts, rtol = _cuts_in_use(tests), _SHARE_OF_QUADRATURE * self.rtol
+        if self.system.observation.independent:
+            found = self._solver(Under.SIGNAL).tails(cuts)
+        else:
+            found = averaged(partial(self._mean_over_rows, cuts), self._common_gain, rtol, FLOOR)
         return Tails(_of_tests(tests, found.above), _of_tests(tests, found.below))
+
+    def detections_by_row(self, tests: Tests, floor: float) -> Iterator[Tails]:
+        """The same given each row of gains, in batches of rows. The bounds are [row, test]."""
+        cuts, rows = _cuts_in_use(tests), np.arange(self.system.observation.rows)
+
+        def of_tests(above: Floats, below: Floats) -> Tails:
+            return Tails(_of_tests(tests, Bounds(above)), _of_tests(tests, Bounds(below)))
+
+        def side_by_side(some: Ints, gains: Floats, floor: float) -> Floats:
+            """[gain, (above, below), bound, row and cut]."""
+            cases = np.tile(some, gains.size), gains.repeat(some.size)
+            tails = np.concatenate([*self._given(cuts, *cases, floor)])
+            tails = tails.reshape(gains.size, some.size, 2, 3, -1).transpose(0, 2, 3, 1, 4)
+            return tails.reshape(gains.size, 2, 3, -1)
+
+        if self._common_gain is None:
+            for tails in self._given(cuts, rows, np.ones(rows.size), floor):
+                yield of_tests(*tails.transpose(1, 2, 0, 3))
+            return
+        rtol = _SHARE_OF_QUADRATURE * self.rtol
+        for some in np.array_split(rows, -(-rows.size // _ROWS_IN_AN_INTEGRAL)):
+            found = averaged(partial(side_by_side, some), self._common_gain, rtol, floor)
+            yield of_tests(*(b.rows.reshape(3, some.size, -1) for b in (found.above, found.below)))
 
     def _may_raise(self, cuts: Floats, raised: Floats) -> bool:
         """Whether a continuous S keeps its false-alarm rates at cuts that were raised under H1.
@@ -156,14 +208,13 @@ class ExactRoc(Roc):
         return bool((before - after <= self.rtol * np.minimum(before, 1 - before)).all())
 
     def rates(self, tests: Tests) -> Rates:
-        observation = self.system.observation
-        if tests.movable and observation.independent:
+        if tests.movable and self.system.observation.independent:
             cut, detections = self._solver(Under.SIGNAL).tails_near(tests.cut)
             if self._may_raise(tests.cut, cut):
                 threshold = np.where(cut > tests.cut, cut, tests.threshold)
                 raised = replace(tests, threshold=threshold, cut=cut)
                 return tidied(raised, self.false_alarms(raised), detections)
-        return tidied(tests, self.false_alarms(tests), self.detections(tests, observation))
+        return tidied(tests, self.false_alarms(tests), self.detections(tests))
 
     def reach(self) -> tuple[float, float]:
         """The least and the greatest Pfa that the designer can aim at.

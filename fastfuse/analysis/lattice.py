@@ -1,13 +1,12 @@
 """The law of a sum whose terms all lie on one lattice, by direct convolution."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from fastfuse._ext.convolution import convolve
 from fastfuse.analysis.atoms import MERGED, SortedAtoms
-from fastfuse.laws.term_laws import Atoms
 from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.numerics.ragged import greatest_of, least_of, starts
 
@@ -18,13 +17,6 @@ _SAMPLE = 16  # gaps on which the candidate steps are tried first, since most fa
 # A normal law underflows 38 deviations out, and the convolution skips what does. No term's
 # deviation is over half its length, so the window is at most 38 times the root of Σ length².
 _UNDERFLOW_DEVIATIONS = 38
-
-
-class OnLattice(NamedTuple):
-    """The values of a sum whose probabilities do not underflow, and the step of all its values."""
-
-    atoms: SortedAtoms
-    step: float
 
 
 def _common_step(gaps: Floats, rounding: float) -> float | None:
@@ -42,22 +34,47 @@ def _common_step(gaps: Floats, rounding: float) -> float | None:
     return float(steps[0])
 
 
-def lattice_sum(terms: Atoms, copies: Ints) -> OnLattice | None:
-    """The sum of so many `copies` of each term, or None if it has no lattice or too large a one."""
-    least = least_of(terms.owner, terms.value, copies.size)
-    gaps = terms.value - least[terms.owner]
-    if (step := _common_step(gaps, MERGED * np.abs(terms.value).max())) is None:
-        return None
-    if step == math.inf:  # every term is a constant
-        return OnLattice(SortedAtoms(np.array([copies @ least]), np.ones(1)), step)
-    points = np.round(gaps / step)
-    lengths = greatest_of(terms.owner, points, copies.size) + 1
-    window = min(copies @ lengths, _UNDERFLOW_DEVIATIONS * math.sqrt(copies @ lengths**2))
-    if window * copies[terms.owner].sum() > _MAX_PRODUCTS or copies @ lengths > _MAX_POINTS:
-        return None
-    first = starts(lengths)
-    dense = np.bincount(first[terms.owner] + points.astype(np.int64), terms.mass, first[-1])
-    order = np.repeat(np.arange(copies.size), copies)
-    (total,) = convolve(dense[None].astype(np.float64), first, order)
-    taken = np.flatnonzero(total)
-    return OnLattice(SortedAtoms(copies @ least + step * taken, total[taken]), step)
+@dataclass(frozen=True)
+class Lattice:
+    """So many `copies` of each of some terms, whose values lie whole steps from their least.
+
+    Attributes:
+        least, step, size: The least value of the sum, and the step and the number of its values.
+        first, place: Where each term's points start when all are end to end, and each atom's point.
+    """
+
+    copies: Ints
+    least: float
+    step: float
+    size: int
+    first: Ints
+    place: Ints
+
+    @classmethod
+    def of(cls, owner: Ints, values: Floats, copies: Ints) -> "Lattice | None":
+        """That of some atoms, or None if they have no lattice or too large a one."""
+        least = least_of(owner, values, copies.size)
+        gaps = values - least[owner]
+        if (step := _common_step(gaps, MERGED * np.abs(values).max())) is None:
+            return None
+        points = np.round(gaps / step)  # all 0 if every term is a constant, and the step infinite
+        lengths = greatest_of(owner, points, copies.size) + 1
+        size = int(copies @ lengths)
+        window = min(size, _UNDERFLOW_DEVIATIONS * math.sqrt(copies @ lengths**2))
+        if window * copies[owner].sum() > _MAX_PRODUCTS or size > _MAX_POINTS:
+            return None
+        first = starts(lengths)
+        place = first[owner] + points.astype(np.int64)
+        return cls(copies, copies @ least, step, size, first, place)
+
+    def sum_of(self, mass: Floats) -> SortedAtoms:
+        """The values of the sum whose probabilities do not underflow, from [atom, case]."""
+        if self.step == math.inf:
+            return SortedAtoms(np.array([self.least]), np.ones((1, mass.shape[1])))
+        cases, points = mass.shape[1], self.first[-1]
+        index = self.place[:, None] + points * np.arange(cases)
+        dense = np.bincount(index.ravel(), mass.ravel(), cases * points).astype(np.float64)
+        order = np.repeat(np.arange(self.copies.size), self.copies)
+        total = convolve(dense.reshape(cases, points), self.first, order).T
+        taken = np.flatnonzero(total.any(axis=1))
+        return SortedAtoms(self.least + self.step * taken, total[taken])

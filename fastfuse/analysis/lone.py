@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastfuse.analysis.solver import Crossing, Solver
+from fastfuse.laws.cases import Cases
 from fastfuse.laws.system import System
 from fastfuse.numerics.arrays import Floats
 from fastfuse.numerics.bounds import Tails
@@ -17,8 +18,9 @@ _ROUNDING = 1.5e-13
 class Lone(Solver):
     """For a system that it `suits`, S ≤ t is one interval of the outcome."""
 
-    def __init__(self, system: System, hypothesis: int) -> None:
-        self.sensor, self.term, self.law = system.active, system.term, system.laws[hypothesis]
+    def __init__(self, cases: Cases) -> None:
+        self.sensor, self.term, self.law = cases.system.active, cases.system.term, cases.law
+        self._in_cases = cases.of(self.sensor)
 
     @staticmethod
     def suits(system: System) -> bool:
@@ -30,16 +32,17 @@ class Lone(Solver):
 
     def _above_and_below(self, threshold: Floats) -> tuple[Floats, Floats]:
         low, high = self.term.not_above(self.sensor, threshold)
-        below, above = np.exp(self.law.log_tails(self.sensor, high))
+        below, above = np.exp(self.law.log_tails(self._in_cases, high))
         if (two_sided := low > self.law.least[self.sensor]).any():
             low, high = low[two_sided], high[two_sided]
-            above[two_sided] += np.exp(self.law.log_tails(self.sensor, low)[0])
-            below[two_sided] = np.exp(self.law.log_between(self.sensor, low, high - low))
-        return above, below
+            above[:, two_sided] += np.exp(self.law.log_tails(self._in_cases, low)[0])
+            below[:, two_sided] = np.exp(self.law.log_between(self._in_cases, low, high - low))
+        return above.ravel(), below.ravel()
 
     def tails(self, threshold: Floats) -> Tails:
-        (middle,), (deviation,) = self.law.bulk(self.sensor)
-        error = _ERROR_MARGIN * self.law.relative_error + _ROUNDING * abs(middle) / deviation
+        middle, deviation = self.law.bulk(self._in_cases[:, 0])
+        rounding = _ROUNDING * float(np.max(np.abs(middle) / deviation))
+        error = _ERROR_MARGIN * self.law.relative_error + rounding
         return Tails.within(*self._above_and_below(threshold), error, self.law.absolute_error)
 
     def crossing(self, rates: Floats, randomize: bool) -> Crossing:

@@ -1,4 +1,4 @@
-"""`Solver`: a way to work out the law of S for independent sensors, under one hypothesis."""
+"""`Solver`: a way to work out the law of S in some `Cases` of independent sensors."""
 
 from typing import NamedTuple
 
@@ -25,10 +25,10 @@ class Crossing(NamedTuple):
 
 
 class Solver:
-    """A kind supplies `tails` and `crossing`."""
+    """A kind supplies `tails` and `crossing`. Only the first serves more than one case."""
 
     def tails(self, threshold: Floats) -> Tails:
-        """The probabilities that S is above each threshold, and that it is not."""
+        """The probabilities that S is above each threshold and that it is not, case after case."""
         raise NotImplementedError
 
     def crossing(self, rates: Floats, randomize: bool) -> Crossing:

@@ -49,7 +49,7 @@ class Vote(KOutOfM):
                 refusals.append(refusal)
                 # Under the floor a greater k is nearer to it, and over the ceiling a smaller one.
                 return np.inf, np.inf, -k if roc.reach()[0] > pfa else k
-            tails = roc.detections(tests, system.observation)
+            tails = roc.detections(tests)
             return -tails.above.estimate[0], tails.below.estimate[0], k
 
         low, high = 1, net.sensors

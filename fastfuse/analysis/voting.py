@@ -4,9 +4,9 @@ import numpy as np
 
 from fastfuse._ext.convolution import convolve
 from fastfuse.analysis.solver import EXTRA_FACTORS, Crossing, Solver
+from fastfuse.laws.cases import Cases
 from fastfuse.laws.law import RAREST
 from fastfuse.laws.rules import KOutOfMVote
-from fastfuse.laws.system import System
 from fastfuse.model.checks import InputError
 from fastfuse.numerics.arrays import TINY, Floats
 from fastfuse.numerics.bounds import Tails
@@ -25,23 +25,27 @@ _MARGIN = 1e-9  # the range searched leaves out this share of the smallest rate 
 class VoteCount(Solver):
     """P(at least k votes arrive) as a function of the sensors' local threshold."""
 
-    def __init__(self, system: System, rule: KOutOfMVote, hypothesis: int) -> None:
-        self.rule, self.link, self.law = rule, system.link, system.observation.law(hypothesis)
-        self.sensors, self.kind = kinds_of([*self.law.traits_over(rule.scale), *self.link.traits])
+    def __init__(self, cases: Cases, rule: KOutOfMVote) -> None:
+        self.rule, self.link, self.law = rule, cases.system.link, cases.observed
+        traits = cases.as_columns(self.law.traits_over(np.tile(rule.scale, cases.count)))
+        self.sensors, self.kind = kinds_of([*traits, *self.link.traits])
+        self._in_cases = cases.of(self.sensors)[:, None]  # [case, threshold, kind]
         # A threshold on a positive observation is sought by its logarithm.
         self._logarithmic = bool((self.law.least >= 0).all())
 
     def _enough_and_too_few(self, threshold: Floats) -> Floats:
         """The probabilities that k votes arrive at each threshold, and that fewer do."""
         sensors, k, parts = self.sensors, self.rule.k, []
-        batch, first = max(_PAIRS_AT_ONCE // self.kind.size, 1), 2 * np.arange(sensors.size + 1)
+        cases, first = len(self._in_cases), 2 * np.arange(sensors.size + 1)
+        batch = max(_PAIRS_AT_ONCE // (cases * self.kind.size), 1)
         for start in range(0, threshold.size, batch):
             edges = np.outer(threshold[start : start + batch], self.rule.scale[sensors])
-            log_chances = np.stack(self.law.log_tails(sensors, edges), axis=2)
-            chances = self.link.vote_chances(sensors, log_chances)
-            count = convolve(chances.reshape(len(edges), -1), first, self.kind)
-            parts.append([count[:, k:].sum(axis=1), count[:, :k].sum(axis=1)])
-        return np.hstack(parts)
+            log_chances = np.stack(self.law.log_tails(self._in_cases, edges), axis=-1)
+            chances = self.link.vote_chances(sensors, log_chances.reshape(-1, sensors.size, 2))
+            count = convolve(chances.reshape(len(chances), -1), first, self.kind)
+            count = count.reshape(cases, len(edges), -1)
+            parts.append([count[..., k:].sum(axis=2), count[..., :k].sum(axis=2)])
+        return np.concatenate(parts, axis=2).reshape(2, -1)
 
     def tails(self, threshold: Floats) -> Tails:
         (enough, too_few), count = self._enough_and_too_few(threshold), self.kind.size

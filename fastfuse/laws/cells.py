@@ -176,7 +176,7 @@ class ListedCells(Cells):
         super().__init__(reporting)
         self.edges = reporting.edges
         # Every sensor's codes, end to end from `_first` on: their lower edges, and their levels.
-        self._first = starts(self.top + 1)
+        self._first = starts(self.top + 1)[:-1]
         self._lows = np.insert(np.concatenate(self.edges), starts(self.top)[:-1], -np.inf)
         if reporting.levels:
             lists = zip(reporting.levels, self.heard, strict=True)
@@ -184,7 +184,7 @@ class ListedCells(Cells):
         else:
             self._levels = ranges(np.zeros(sensors), self.top)[1]
         kinds: dict[bytes, int] = {}
-        own_codes = map(slice, self._first[:-1], self._first[1:])
+        own_codes = map(slice, self._first, self._first + self.top.astype(np.int64) + 1)
         keys = (self._lows[own].tobytes() + self._levels[own].tobytes() for own in own_codes)
         self.traits = [np.array([kinds.setdefault(key, len(kinds)) for key in keys])]
 

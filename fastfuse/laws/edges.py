@@ -5,10 +5,13 @@ held as normal scores Φ⁻¹(F(T)) on a fine grid of energies, since those are 
 An edge is a position on that grid, as a fractional index.
 """
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from fastfuse._ext.cells import best_cells
 from fastfuse.laws.energy import Energies
 from fastfuse.laws.law import Law
 from fastfuse.model import checks
@@ -17,7 +20,11 @@ from fastfuse.numerics.arrays import TINY, Floats, Ints
 from fastfuse.numerics.ragged import kinds_of
 
 _PROBES, _GRID = 24, 600  # energies at which the laws are worked out, and then interpolated
-_LOWEST_TAIL, _HIGHEST_TAIL = 1e-4, 1e-15  # no edge leaves less of the noise below it, or above it
+# The points are evenly spaced in the noise's own score, in which the other is smooth too. No edge
+# leaves less of the noise below it than the first tail, or above it than the second.
+_ENDS = special.ndtri(1e-4), -special.ndtri(1e-15)
+_NULL_SCORES = np.linspace(*_ENDS, _GRID)
+_AT_ONCE = 128  # sensors, to bound memory
 _FEW_CELLS, _STRIDE = 16, 5  # up to this many cells start from a search of every fifth grid point
 _LLOYD_ROUNDS = 12
 _LEAST_GAP = 1e-6  # grid steps between edges that are still two
@@ -45,18 +52,31 @@ def bennett_density(log_weight: Floats, ratio_change: Floats) -> Floats:
     return np.asarray(weight * ratio_change ** (2 / 3))
 
 
-def _grid(null: Law, signal: Law, sensors: Ints) -> tuple[Floats, Floats]:
-    """The energies [sensor, point] of the grid, and the scores [sensor, hypothesis, point]."""
-    from scipy.interpolate import CubicSpline  # slow to import
+@cache
+def _spline() -> Floats:
+    """[probe, point]: from values at the probes to their not-a-knot cubic spline on the grid.
 
-    # The points are evenly spaced in the noise's own score, in which the other is smooth too.
-    ends = special.ndtri(_LOWEST_TAIL), -special.ndtri(_HIGHEST_TAIL)
-    probes, null_scores = np.linspace(*ends, _PROBES), np.linspace(*ends, _GRID)
-    energies = null.isf(sensors[:, None], special.ndtr(-probes))
+    SciPy's has the same values, but takes longer to import than a whole study takes to run.
+    """
+    cubics = np.arange(-1, _PROBES + 1)  # the centres of the B-splines, in steps between probes
+
+    def basis(points: Floats) -> Floats:
+        distance = np.abs(points[:, None] - cubics)
+        return np.asarray(np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3)
+
+    # The third derivative has no step at the second probe, nor at the last but one.
+    no_step = np.pad([1, -4, 6, -4, 1], (0, cubics.size - 5))
+    conditions = np.vstack([basis(np.arange(float(_PROBES))), no_step, no_step[::-1]])
+    to_cubics = np.linalg.inv(conditions)[:, :_PROBES]
+    return np.asarray(basis(np.linspace(0, _PROBES - 1, _GRID)) @ to_cubics).T
+
+
+def _grid(null: Law, signal: Law, sensors: Ints) -> tuple[Floats, Floats]:
+    """The energies [sensor, point] of the grid, and their scores under H1."""
+    energies = null.isf(sensors[:, None], special.ndtr(-np.linspace(*_ENDS, _PROBES)))
     below, above = signal.log_tails(sensors[:, None], energies)
-    scores = np.where(below < above, special.ndtri_exp(below), -special.ndtri_exp(above))
-    log_energies, scores = CubicSpline(probes, [np.log(energies), scores], axis=2)(null_scores)
-    return np.exp(log_energies), np.stack([np.broadcast_to(null_scores, scores.shape), scores], 1)
+    scores = special.ndtri_exp(np.minimum(below, above)) * np.where(below < above, 1, -1)
+    return np.exp(np.log(energies) @ _spline()), scores @ _spline()
 
 
 def _log_normal_between(low: Floats, high: Floats) -> Floats:
@@ -67,69 +87,77 @@ def _log_normal_between(low: Floats, high: Floats) -> Floats:
 
 
 def _with_infinite_ends(scores: Floats) -> Floats:
-    return np.pad(scores, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+    bounds = np.empty((*scores.shape[:-1], scores.shape[-1] + 2))
+    bounds[..., 0], bounds[..., 1:-1], bounds[..., -1] = -np.inf, scores, np.inf
+    return bounds
 
 
 def _log_cells(scores: Floats) -> Floats:
-    """[hypothesis, cell]: ln of the probabilities of the cells between edges with these scores."""
+    """ln of the probabilities of the cells between edges with these scores, along the last axis."""
     bounds = _with_infinite_ends(scores)
-    return _log_normal_between(bounds[:, :-1], bounds[:, 1:])
+    return _log_normal_between(bounds[..., :-1], bounds[..., 1:])
+
+
+@cache
+def _null_cells() -> Floats:
+    """`_log_cells` of the whole grid under H0."""
+    return _log_cells(_NULL_SCORES)
+
+
+def _at(positions: Floats, values: Floats) -> Floats:
+    """Each sensor's `values` [sensor, point] at its positions, by linear interpolation."""
+    index = np.minimum(positions.astype(np.int64), _GRID - 2)
+    sensor = np.arange(len(values))[:, None]
+    before, after = values[sensor, index], values[sensor, index + 1]
+    return np.asarray(before + (positions - index) * (after - before))
 
 
 def _searched_edges(scores: Floats, cells: int) -> Floats:
-    """The best edges among every `_STRIDE`th grid point, by dynamic programming.
-
-    They are the shortest path of `cells` hops from −∞ to ∞, where a hop costs its √(p₀·p₁).
-    """
-    bounds = _with_infinite_ends(scores[:, ::_STRIDE])
-    start, end = np.triu_indices(bounds.shape[1], 1)
-    log_cost = _log_normal_between(bounds[:, start], bounds[:, end]).mean(axis=0)
-    cost = np.full((bounds.shape[1],) * 2, np.inf)
-    cost[start, end] = np.exp(log_cost.clip(-700))  # above the slow subnormal numbers
-    shortest, came_from = cost[0], []
-    for _ in range(cells - 1):
-        paths = shortest[:, None] + cost
-        came_from.append(paths.argmin(axis=0))
-        shortest = paths.min(axis=0)
-    path = [len(cost) - 1]
-    for previous in reversed(came_from):
-        path.append(previous[path[-1]])
-    inner_bounds = np.array(path[:0:-1], np.float64)
-    return (inner_bounds - 1) * _STRIDE
+    """The best edges among every `_STRIDE`th grid point."""
+    both = np.stack(np.broadcast_arrays(_NULL_SCORES[::_STRIDE], scores[:, ::_STRIDE]), axis=1)
+    bounds = _with_infinite_ends(both)
+    log_roots = special.log_ndtr(np.stack([bounds, -bounds], axis=2)) / 2
+    roots = np.exp(np.where(log_roots > -700, log_roots, -np.inf))  # none is subnormal, and slow
+    return (best_cells(roots, cells) - 1.0) * _STRIDE
 
 
 def _best_edges(scores: Floats, cells: int) -> Floats:
-    """A first guess, improved by Lloyd's algorithm for as long as that only polishes it."""
+    """[sensor, edge]: a first guess, improved by Lloyd's algorithm while that only polishes it."""
     index, logs = np.arange(_GRID), _log_cells(scores)[:, 1:-1]
-    log_ratio = np.maximum.accumulate(logs[1] - logs[0])
+    log_ratio = np.maximum.accumulate(logs - _null_cells()[1:-1], axis=1)
     if cells <= _FEW_CELLS:
         edges = _searched_edges(scores, cells)
     else:
-        density = bennett_density(logs.mean(axis=0), np.gradient(log_ratio))
-        share = np.r_[0, np.cumsum(density + 1e-12)]  # which then rises strictly
-        edges = np.interp(np.arange(1, cells) / cells, share / share[-1], index)
+        density = bennett_density((logs + _null_cells()[1:-1]) / 2, np.gradient(log_ratio, axis=1))
+        shares = np.pad(np.cumsum(density + 1e-12, axis=1), ((0, 0), (1, 0)))  # they rise strictly
+        wanted = np.arange(1, cells) / cells
+        edges = np.array([np.interp(wanted, own / own[-1], index) for own in shares])
+    polishing, middles = np.ones(len(scores), bool), index[:-1] + 0.5
     for _ in range(_LLOYD_ROUNDS):
         # Lloyd's condition: the log ratio at an edge is midway between those of its two cells.
-        null, signal = _log_cells(np.array([np.interp(edges, index, own) for own in scores]))
-        midway = np.convolve(signal - null, [0.5, 0.5], "valid")
-        moved = np.interp(midway, log_ratio, index[:-1] + 0.5)
-        if np.diff(moved).min(initial=1) < _LEAST_GAP or np.abs(moved - edges).max() > 2 * _STRIDE:
-            break
-        edges = moved
+        null, signal = _log_cells(
+            np.array([np.interp(edges, index, _NULL_SCORES), _at(edges, scores)])
+        )
+        of_cells = signal - null
+        midway = (of_cells[:, 1:] + of_cells[:, :-1]) / 2
+        moved = np.array([np.interp(*own, middles) for own in zip(midway, log_ratio, strict=True)])
+        polishing &= ~((moved[:, 1:] - moved[:, :-1]).min(axis=1, initial=1) < _LEAST_GAP)
+        polishing &= ~(np.abs(moved - edges).max(axis=1) > 2 * _STRIDE)
+        edges[polishing] = moved[polishing]
     return edges
 
 
-def _mean_noise_energies(energies: Floats, scores: Floats, edges: Floats) -> Floats:
-    """E[T | cell] under H0, for the cells between `edges`."""
-    mass = np.exp(_log_cells(scores[:1])[0])
-    middles = np.r_[energies[0], (energies[1:] + energies[:-1]) / 2, energies[-1]]
+def _mean_noise_energies(energies: Floats, edges: Floats) -> Floats:
+    """[sensor, cell]: E[T | cell] under H0, for the cells between `edges`."""
+    between = (energies[:, 1:] + energies[:, :-1]) / 2
+    middles, mass = np.hstack([energies[:, :1], between, energies[:, -1:]]), np.exp(_null_cells())
 
     def by_cell(amounts: Floats) -> Floats:
-        above = np.cumsum(amounts[::-1])[::-1]  # summed from the top, where the cells are tiny
-        at_edges = np.interp(edges, np.arange(_GRID), above[1:])
-        return -np.diff(np.concatenate([above[:1], at_edges, [0.0]]))
+        above = amounts[:, ::-1].cumsum(axis=1)[:, ::-1]  # from the top, where the cells are tiny
+        at_edges = np.hstack([above[:, :1], _at(edges, above[:, 1:]), np.zeros((len(edges), 1))])
+        return at_edges[:, :-1] - at_edges[:, 1:]
 
-    return np.asarray(by_cell(mass * middles) / by_cell(mass))
+    return np.asarray(by_cell(mass * middles) / by_cell(np.broadcast_to(mass, middles.shape)))
 
 
 def fitted_cells(net: Network, bits: Ints) -> tuple[list[Floats], list[Floats]]:
@@ -142,15 +170,13 @@ def fitted_cells(net: Network, bits: Ints) -> tuple[list[Floats], list[Floats]]:
     observation = Energies.of(net).nominal()
     null, signal = observation.law(0), observation.law(1)
     sensors, kind = kinds_of([*signal.traits, bits])
-    edges, levels = [], []
-    for energies, scores, own_bits in zip(
-        *_grid(null, signal, sensors), bits[sensors], strict=True
-    ):
-        if own_bits == 0:
-            edges.append(np.empty(0))
-            levels.append(np.empty(0))
-            continue
-        positions = _best_edges(scores, 1 << int(own_bits))
-        edges.append(np.interp(positions, np.arange(_GRID), energies))
-        levels.append(_mean_noise_energies(energies, scores, positions))
+    edges, levels = [np.empty(0)] * sensors.size, [np.empty(0)] * sensors.size
+    for own_bits in np.unique(bits[bits > 0]).tolist():
+        kinds = np.flatnonzero(bits[sensors] == own_bits)
+        for some in np.split(kinds, range(_AT_ONCE, kinds.size, _AT_ONCE)):
+            energies, scores = _grid(null, signal, sensors[some])
+            positions = _best_edges(scores, 1 << own_bits)
+            found = _at(positions, energies), _mean_noise_energies(energies, positions)
+            for k, own_edges, own_levels in zip(some.tolist(), *found, strict=True):
+                edges[k], levels[k] = own_edges, own_levels
     return [edges[k] for k in kind], [levels[k] for k in kind]

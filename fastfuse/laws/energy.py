@@ -14,6 +14,7 @@ from fastfuse.laws.native import NativeEnergies
 from fastfuse.laws.observation import Observation
 from fastfuse.laws.sharing import Gains
 from fastfuse.laws.signals import SIGNALS, EnergyLaw
+from fastfuse.model.fading import RandomGain
 from fastfuse.model.network import Network, known_snr, mean_snr, real_form
 from fastfuse.model.noise import Noise
 from fastfuse.numerics.arrays import Bools, Floats, Ints
@@ -55,23 +56,35 @@ class Energies(Observation):
 
     def law(self, hypothesis: int) -> EnergyLaw:
         if hypothesis not in self._laws:
-            self._laws[hypothesis] = self._new_law(hypothesis)
+            gains, snr = self.gains, np.zeros((1, self.sensors))
+            if hypothesis:
+                rows, snr[0] = gains.rows if self.rows > 1 else None, self._snr() * gains.steady
+                self._laws[1] = self._law_at(1, snr, gains.common + gains.own, rows)
+            else:
+                self._laws[0] = self._law_at(0, snr, (), None)
         return self._laws[hypothesis]
 
-    def _new_law(self, hypothesis: int) -> EnergyLaw:
-        net, gains = self.net, self.gains
+    def _snr(self) -> Floats:
+        return known_snr(self.net, "the detection probability")
+
+    def _law_at(
+        self, hypothesis: int, snr: Floats, factors: tuple[RandomGain, ...], rows: Floats | None
+    ) -> EnergyLaw:
+        """The law at the SNRs [case, sensor], which `factors` and a random row multiply."""
+        net, cases = self.net, len(snr)
         power, reach, estimate = _noise_form(net, hypothesis)
-        snr, factors, rows = np.zeros(self.sensors), gains.common + gains.own, gains.rows
-        if hypothesis:
-            snr = known_snr(net, "the detection probability") * gains.steady
+        dof, unit = (
+            np.concatenate([own] * cases) for own in (self._dof, real_form(net)[1] * power)
+        )
         # Where the noise is not at its nominal power, the signal keeps its own.
-        signal = SIGNALS[net.signal](self._dof, real_form(net)[1] * power, snr / power)
-        faded = hypothesis and (factors or self.rows > 1)
-        if not (faded or (net.noise and np.any(reach + estimate))):
+        signal = SIGNALS[net.signal](dof, unit, (snr / power).ravel())
+        if not factors and rows is None and not (net.noise and np.any(reach + estimate)):
             return signal
-        random = (factors, rows if self.rows > 1 else None) if faded else ((), None)
-        noises = _noise_laws(reach, estimate, self.sensors)
-        return Mixture(signal, *laws_by_sensor(*random, self._dof), *noises)
+        gains, gain_index = laws_by_sensor(factors, rows, self._dof)
+        noises, noise_index = _noise_laws(reach, estimate, self.sensors)
+        return Mixture(
+            signal, gains, np.tile(gain_index, cases), noises, np.tile(noise_index, cases)
+        )
 
     def informative(self) -> Bools:
         return np.asarray(mean_snr(self.net)) > 0
@@ -95,22 +108,15 @@ class Energies(Observation):
         energy = null.support(everyone, _NEAR_ZERO)[0]
         return signal.logpdf(everyone, energy) - null.logpdf(everyone, energy)
 
-    def _given(self, gains: Gains) -> "Energies":
-        known = Energies(self.net, gains)
-        known._laws[0] = self.law(0)  # fading leaves the noise alone
-        return known
-
-    def at_row(self, row: int) -> "Energies":
-        return self._given(self.gains.at_row(row))
-
     def common_gain(self) -> GainLaw | None:
         if not self.gains.common:
             return None
         (law,), _ = laws_by_sensor(self.gains.common, None, self._dof[:1])
         return law.multiplied()
 
-    def at_common_gain(self, gain: float) -> "Energies":
-        return self._given(self.gains.at_common(gain))
+    def law_given(self, rows: Ints, gains: Floats) -> EnergyLaw:
+        snr = self._snr() * self.gains.rows[rows] * gains[:, None]
+        return self._law_at(1, snr, self.gains.own, None)
 
     def native(self, hypothesis: int, waveform: bool) -> NativeEnergies:
         """Any scaled χ², a Gaussian signal's too, is drawn as a fixed signal's energy."""

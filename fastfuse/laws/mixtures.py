@@ -132,6 +132,14 @@ class Mixture(EnergyLaw):
             logs[outer] = np.where(from_zero[outer], below, above)
         return logs
 
+    def isf(self, sensor: Ints, chance: Floats) -> Floats:
+        """Sensors that differ by their noise powers alone need one search between them."""
+        sensor, chance = np.broadcast_arrays(sensor, chance)
+        own, chances = sensor.ravel(), chance.ravel()
+        first, kind = kinds_of([self._case[own], self.signal.snr[own], chances])
+        found = super().isf(own[first], chances[first]) / self.unit[own[first]]
+        return np.asarray(found[kind] * self.unit[own]).reshape(sensor.shape)
+
     def _gains(self, tail: float) -> Floats:
         """[(low, typical, high), case]: gains, of which the outer ones leave less than `tail`."""
         continuous = np.array([family.gains(tail) for family in self._families])

@@ -5,7 +5,7 @@ import numpy as np
 from fastfuse.laws.gains import GainLaw
 from fastfuse.laws.law import Law
 from fastfuse.laws.native import NativeEnergies
-from fastfuse.numerics.arrays import Bools, Floats
+from fastfuse.numerics.arrays import Bools, Floats, Ints
 
 
 class Observation:
@@ -45,17 +45,16 @@ class Observation:
         """The limit of ln(f₁/f₀) at the least observation, if there is one."""
         return None
 
-    def at_row(self, row: int) -> "Observation":
-        """The same, once the row of gains is known."""
-        return self
-
     def common_gain(self) -> GainLaw | None:
         """The law of the gain that all sensors share, if there is one."""
         return None
 
-    def at_common_gain(self, gain: float) -> "Observation":
-        """The same, once that gain is known."""
-        return self
+    def law_given(self, rows: Ints, gains: Floats) -> Law:
+        """The law under H1 in some cases, in each of which a row and the common gain are known.
+
+        It has all the sensors of the first case, then all of the second, and so on.
+        """
+        raise NotImplementedError
 
     def native(self, hypothesis: int, waveform: bool) -> NativeEnergies | None:
         """How the native sampler draws it, sample by sample if `waveform`."""

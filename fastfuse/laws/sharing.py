@@ -1,6 +1,6 @@
 """A network's fading, sorted by which sensors share each draw."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -48,11 +48,3 @@ class Gains:
     def steady(self) -> Floats | float:
         """What multiplies the SNR in every trial: a lone row, or else 1."""
         return self.rows[0] if len(self.rows) == 1 else 1.0
-
-    def at_row(self, row: int) -> "Gains":
-        """Once the row is known."""
-        return replace(self, rows=self.rows[row, None])
-
-    def at_common(self, gain: float) -> "Gains":
-        """Once the product of the common factors is known."""
-        return replace(self, rows=self.rows * gain, common=())

@@ -1,6 +1,6 @@
 """`System`: the detector under test, as every engine takes it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -83,7 +83,7 @@ class System:
 
     Attributes:
         laws: Those of what arrives from each sensor under H0 and H1. Unless the observation is
-            `independent`, the sensors are so under H1 only in a system that is `given` more.
+            `independent`, the sensors are so under H1 only in the `Cases` that are given more.
         term: What each report adds to S.
         assumed: The stages under the H0 that the designer believes in, if that is another.
     """
@@ -125,13 +125,6 @@ class System:
     def designed(self) -> "System":
         """The same terms under the designer's H0. A threshold for a Pfa is placed by this one."""
         return self._designed or self
-
-    def given(self, observation: Observation) -> "System":
-        """The same terms, once more is known of the fading that the sensors share."""
-        if observation is self.observation:
-            return self
-        stages = self.stages._replace(observation=observation)
-        return replace(self, stages=stages, laws=(self.laws[0], stages.law(1)), assumed=None)
 
     @cached_property
     def active(self) -> Ints:

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from fastfuse.laws.law import TailSizes
+from fastfuse.laws.law import Law, TailSizes
 from fastfuse.laws.system import System
 from fastfuse.laws.terms import KnownLogpdf
 from fastfuse.numerics.arrays import Bools, Floats, Ints
@@ -21,7 +21,7 @@ NEGLIGIBLE = 1e-21
 BATCH = 256  # sensors that are fitted at a time, to bound memory
 
 FIT_ERROR = 1e-9  # of a log density
-_TERM_ERROR = 1e-11  # of a term, as a share of how far it moves
+_TERM_ERROR = 1e-11  # of a term, as a share of how far it moves. It grows with the other
 _FEW_CODES = 256  # in a sensor's support. Up to this many cost less to list than to fit
 _NARROW = 16.0  # a piece with no more codes than this is listed instead
 # A quadratic term gets pieces that shrink towards its centre, by this factor each. All sensors
@@ -97,21 +97,25 @@ def _cut_at_turns(pieces: Pieces) -> Pieces:
 
 
 class _Builder:
-    """Collects the parts of `TermLaws`. An `owner` is an index into `sensors`."""
+    """Collects the parts of `TermLaws`. An `owner` is an index into `sensors`.
 
-    def __init__(self, system: System, sensors: Ints, hypothesis: int) -> None:
-        self.law, self.term = system.laws[hypothesis], system.term
+    Those are sensors of the `law`, which may hold several `Cases`. All have the same terms.
+    """
+
+    def __init__(self, system: System, sensors: Ints, law: Law, error: float = FIT_ERROR) -> None:
+        self.law, self.term, self.error = law, system.term, error
         self.sensors, self.term_count = sensors, system.active.size
+        self.terms = sensors % system.observation.sensors
         self.atoms, self.pieces, self.ends = list[Atoms](), list[Pieces](), list[Ends]()
         self.missing = self.law.missing[sensors]
         if (owner := self.missing.nonzero()[0]).size:
             self.atoms.append(
-                Atoms(owner, self.missing[owner], self.term.if_missing[sensors[owner]])
+                Atoms(owner, self.missing[owner], self.term.if_missing[self.terms[owner]])
             )
 
     def _logpdf_and_term(self, owner: Ints, outcome: Floats) -> tuple[Floats, Floats]:
         logs = self.law.logpdf(self.sensors[owner], outcome)
-        return logs, self.term.at(self.sensors[owner], outcome, KnownLogpdf(self.law, logs))
+        return logs, self.term.at(self.terms[owner], outcome, KnownLogpdf(self.law, logs))
 
     def add_atoms(self, owner: Ints, first: Floats, last: Floats) -> None:
         """List each owner's codes from `first` to `last`."""
@@ -126,7 +130,7 @@ class _Builder:
         if owner.size:
             sensor = self.sensors[owner]
             outer = (self.law.greatest if upper else self.law.least)[sensor]
-            low, high = self.term.span(sensor, inner, outer)
+            low, high = self.term.span(self.terms[owner], inner, outer)
             masses, sides = np.full(owner.size, mass), np.full(owner.size, upper)
             self.ends.append(Ends(owner, masses, low, high, sides))
 
@@ -134,7 +138,7 @@ class _Builder:
         """Pieces between the first two `knots`, on each of which the term is monotone."""
         sensor, low, high = self.sensors[owner], knots[0], knots[1]
         if self.term.centers is not None:
-            center = self.law.outcome(sensor, self.term.centers[sensor])
+            center = self.law.outcome(sensor, self.term.centers[self.terms[owner]])
             count = _CENTRAL_PIECES // self.term_count
             gaps = [(high - low) / _SHRINKING**k for k in range(3, 3 + count)]
             knots = [*knots, center, *(center + sign * gap for gap in gaps for sign in (-1, 1))]
@@ -145,8 +149,9 @@ class _Builder:
             return [logs + log_arrives[owner], terms]
 
         def tolerance(moves: Floats) -> Floats:
-            of_logpdf = np.full(len(moves), FIT_ERROR + self.law.roughness)
-            return np.column_stack([of_logpdf, _TERM_ERROR * moves[:, TERM] + self.term.roughness])
+            of_logpdf = np.full(len(moves), self.error + self.law.roughness)
+            of_term = _TERM_ERROR * (self.error / FIT_ERROR) * moves[:, TERM] + self.term.roughness
+            return np.column_stack([of_logpdf, of_term])
 
         pieces = fit(functions, owner, np.clip(knots, low, high), DEGREE, tolerance, finest)
         return pieces if self.term.rises else _cut_at_turns(pieces)
@@ -183,18 +188,21 @@ class _Builder:
         self.pieces.append(pieces.take(~narrow))
 
 
-def listed_atoms(
-    system: System, sensors: Ints, hypothesis: int, first: Floats, last: Floats
-) -> Atoms:
+def listed_atoms(system: System, sensors: Ints, law: Law, first: Floats, last: Floats) -> Atoms:
     """The terms of discrete `sensors`: when nothing arrives, and for codes `first` to `last`."""
-    builder = _Builder(system, sensors, hypothesis)
+    builder = _Builder(system, sensors, law)
     builder.add_atoms(np.arange(sensors.size), first, last)
     return _joined(builder.atoms, _NO_ATOMS)
 
 
-def term_laws(system: System, sensors: Ints, hypothesis: int, tails: TailSizes) -> TermLaws:
-    """The laws of the terms of `sensors`. Less than `tails` of each is left in its two ends."""
-    builder, discrete = _Builder(system, sensors, hypothesis), system.laws[0].discrete[sensors]
+def term_laws(
+    system: System, sensors: Ints, law: Law, tails: TailSizes, error: float = FIT_ERROR
+) -> TermLaws:
+    """The laws of the terms of `sensors`, where what arrives has a `law`.
+
+    Less than `tails` of each is left in its two ends, and its log density is fitted to `error`.
+    """
+    builder, discrete = _Builder(system, sensors, law, error), law.discrete[sensors]
     for add, owners in ((builder.add_codes, discrete), (builder.add_densities, ~discrete)):
         owner = owners.nonzero()[0]
         for start in range(0, owner.size, BATCH):

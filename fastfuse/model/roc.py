@@ -84,14 +84,6 @@ class Rates:
     pd: Bounds
     pmiss: Bounds
 
-    @classmethod
-    def joined(cls, parts: list["Rates"]) -> "Rates":
-        """Several lists of tests as one."""
-        columns = [(p.tests.threshold, p.tests.tie, p.tests.cut, p.tests.lower_cut) for p in parts]
-        threshold, tie, cut, lower_cut = np.hstack(columns)
-        rates = ([getattr(p, name).rows for p in parts] for name in ("pfa", "pd", "pmiss"))
-        return cls(Tests(threshold, tie, cut, lower_cut), *(Bounds(np.hstack(r)) for r in rates))
-
 
 class Roc:
     """The receiver operating characteristic of one system, as far as one engine knows it.

@@ -39,7 +39,7 @@ class Bounds:
 
     def take(self, index: Any) -> "Bounds":
         """Some of the probabilities."""
-        return Bounds(self.rows[:, index])
+        return Bounds(self.rows[..., index])
 
     def complement(self) -> "Bounds":
         """1 − p. The bounds change places."""
@@ -70,6 +70,12 @@ class Tails:
         scale, shift = 1 + relative * OUTWARDS, absolute * OUTWARDS
         upper, lower = ((tail * scale + shift).clip(0, 1) for tail in (above, below))
         return cls(Bounds(upper), Bounds(lower)).from_smaller()
+
+    @classmethod
+    def joined(cls, parts: list["Tails"]) -> "Tails":
+        """Several lists as one."""
+        above, below = np.concatenate([[p.above.rows, p.below.rows] for p in parts], axis=-1)
+        return cls(Bounds(above), Bounds(below))
 
     def from_smaller(self) -> "Tails":
         """With each tail above ½ worked out from the other one, which is the more precise."""

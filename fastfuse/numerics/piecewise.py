@@ -54,12 +54,12 @@ class Pieces:
 
     def powers(self, low: float, high: float) -> Floats:
         """The series as plain polynomials, in a variable that runs from `low` to `high`."""
-        to_powers = _to_powers(self.series.shape[2], low, high)
-        return np.asarray(np.einsum("pfk,kc->pfc", self.series, to_powers))
+        matrix = to_powers(self.series.shape[2], low, high)
+        return np.asarray(np.einsum("pfk,kc->pfc", self.series, matrix))
 
 
 @cache
-def _to_powers(size: int, low: float, high: float) -> Floats:
+def to_powers(size: int, low: float, high: float) -> Floats:
     """Row k has the coefficients of the k-th Chebyshev polynomial of the range `low` to `high`."""
     basis = [Chebyshev.basis(k, [low, high]).convert(kind=Polynomial).coef for k in range(size)]
     return np.array([np.pad(row, (0, size - row.size)) for row in basis])

@@ -1,4 +1,4 @@
-"""The package's searches for a root: of many functions at once, of one, and over whole numbers."""
+"""The package's searches for a root: of many functions at once, and over whole numbers."""
 
 from collections.abc import Callable
 
@@ -59,28 +59,6 @@ def inverse_interpolation(x: Floats, y: Floats) -> tuple[Floats, Floats]:
             previous = x
             x = (y[order:] * x[:-1] - y[:-order] * x[1:]) / (y[order:] - y[:-order])
         return x[0], np.abs(previous - x[0]).max(axis=0)
-
-
-def bracketed_newton(
-    step_from: Callable[[float], float | None], start: float, low: float, high: float
-) -> float:
-    """Follow the steps that `step_from` proposes, until it accepts a point by returning None.
-
-    The sign of a step says on which side the root lies, so each one narrows the bracket from `low`
-    to `high`. A step that would leave the bracket gives way to a bisection. The result is the last
-    point that `step_from` saw.
-    """
-    point = start
-    for remaining in reversed(range(_MAX_STEPS)):
-        step = step_from(point)
-        if step is None or not remaining:
-            break
-        low, high = (point, high) if step > 0 else (low, point)
-        following = point + step if low < point + step < high else (low + high) / 2
-        if not low < following < high:  # the bracket has closed on a jump
-            break
-        point = following
-    return point
 
 
 def least_index(excess: Callable[[int], float], start: int, step: int, limits: range) -> int | None:

@@ -20,7 +20,8 @@ from fastfuse.model.criteria import criterion_of
 from fastfuse.model.fading import PathLoss, RowGain
 from fastfuse.model.network import Network, check_network, factors_of
 from fastfuse.model.quantization import Quantizer
-from fastfuse.model.roc import Rates
+from fastfuse.model.roc import Rates, Tests
+from fastfuse.numerics.bounds import Bounds
 from fastfuse.runs.points import MAX_POINTS
 from fastfuse.runs.rows import detector_rows
 from fastfuse.runs.sweeps import Sweep
@@ -53,6 +54,15 @@ def _points(factors: Sequence[RowGain]) -> list[Row]:
         own = list(zip(*(column.tolist() for column in columns.values()), strict=True))
         points = [p | dict(zip(names, cells, strict=True)) for p in points for cells in own]
     return points
+
+
+def _row_after_row(batches: list[Rates]) -> Rates:
+    """One list of tests, from batches whose Pd and miss probability are [row, test]."""
+    pd = np.hstack([each.pd.rows for each in batches])
+    pmiss, rows = np.hstack([each.pmiss.rows for each in batches]), pd.shape[1]
+    tests, pfa = batches[0].tests, np.tile(batches[0].pfa.rows, rows)
+    repeated = Tests(*np.tile([tests.threshold, tests.tie, tests.cut, tests.lower_cut], rows))
+    return Rates(repeated, Bounds(pfa), Bounds(pd.reshape(3, -1)), Bounds(pmiss.reshape(3, -1)))
 
 
 def coverage(
@@ -90,17 +100,16 @@ def coverage(
     system = compile_named(net, rule, quantizer, assumed)
     roc = ExactRoc(system, rtol, threads)
     system.warn_if_saturated()
-    by_row = []
+    batches = []
     with reporter(progress, len(points), "coverage") as advance:
         tests = criterion.choose(roc)
         pfa_bounds = roc.false_alarms(tests)
-        for row in range(len(points)):
-            detections = roc.detections(tests, system.observation.at_row(row), _FLOOR)
-            by_row.append(tidied(tests, pfa_bounds, detections))
-            advance(1)
+        for detections in roc.detections_by_row(tests, _FLOOR):
+            batches.append(tidied(tests, pfa_bounds, detections))
+            advance(len(detections.above.low))
     values = np.tile(criterion.values, len(points))
     every = replace(criterion, values=values, shape=values.shape)
-    result = every.result(roc, Rates.joined(by_row))
+    result = every.result(roc, _row_after_row(batches))
     review(every, result, str(rule), rtol, assumed is None, _FLOOR)
     own = detector_rows({"rule": str(rule)}, every, result, net, assumed)
     rows = [points[index // criterion.values.size] | row for index, row in enumerate(own)]

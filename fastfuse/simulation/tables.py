@@ -137,7 +137,7 @@ def tabled_sums(system: System, hypothesis: int) -> tuple[list[Discrete], Ints]:
     if not (suited := law.discrete[active] & (last - first < most)).any():
         return [], active
 
-    atoms = listed_atoms(system, active[suited], hypothesis, first[suited], last[suited])
+    atoms = listed_atoms(system, active[suited], law, first[suited], last[suited])
     likely = np.flatnonzero(atoms.mass > NEGLIGIBLE)
     likely = likely[atoms.owner[likely].argsort(kind="stable")]
     mass, values = atoms.mass[likely], atoms.value[likely]

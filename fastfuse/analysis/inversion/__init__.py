@@ -1,6 +1,5 @@
 """The tails of any sum of independent terms, by inverting its characteristic function.
 
-docs/exact.md gives the method in seven steps. `summands` and `trimmed` prepare the terms, `tilt`
-chooses the tilt and the period, `series` sums the series with its bounds, and `solver` repeats
-these until the bounds are close enough.
+docs/exact.md gives the method in seven steps, and ext/inversion/ carries them out. Here `summands`
+hands it the terms, `likeliest` lists values that it counts apart, and `solver` reads its answers.
 """

@@ -1,87 +1,86 @@
-"""The terms of S under one hypothesis, from which a sum is made for each tail that is asked for."""
+"""The terms of S in each of some cases, in the forms that ext/inversion/ takes."""
 
-import math
-from functools import cached_property
+from functools import cache
 
-from fastfuse.analysis.inversion.segments import SlicedPieces
-from fastfuse.analysis.inversion.signed_sum import ChiSquareSum, SignedSum
-from fastfuse.analysis.inversion.trimmed import TrimmedSum
-from fastfuse.laws.law import ChiSquare, TailSizes
-from fastfuse.laws.system import System
-from fastfuse.laws.term_laws import FIT_ERROR, TermLaws, term_laws
+import numpy as np
+
+from fastfuse._ext import inversion as native
+from fastfuse.laws.cases import Cases
+from fastfuse.laws.law import TailSizes
+from fastfuse.laws.term_laws import DEGREE, LOGPDF, TERM, TermLaws, term_laws
+from fastfuse.numerics.arrays import TINY, Floats, Ints
+from fastfuse.numerics.piecewise import Pieces, to_powers
+from fastfuse.numerics.quadrature import jacobi_rule
 
 # The laws are first fitted so far, which serves a Pfa down to about 1e-15. Upper tails matter more.
 _FIRST_TAILS = TailSizes(low=1e-13, high=1e-24)
 _WHOLE_LAW = TailSizes(0.0, 0.0)
 _FEW_CODES = 32  # of a sensor. Up to this many are all listed, however rare
-_SPARE_DEPTH = 1e-6  # laws that must reach further go this much beyond, to serve the next aim too
-_ROUGHLY = 0.03  # of the law may be left out in looking for its body
+_ROUNDING = 2e-15  # of a polynomial's value, as a share of the sum of its coefficients' sizes
 
 
-class Summands:
-    """Fits the terms' laws once, and again only where a tail needs them to reach further.
+@cache
+def _gauss_rules() -> Floats:
+    """Rows of `ff_rule`: Gauss's rule for a continuum, and those for 2ᵏ evenly spaced codes.
 
-    Attributes:
-        count: The number of terms.
-        relative_error, absolute_error: Those that the terms' laws give a probability of the sum.
-        are_squares: Whether no term is ever negative, being a square.
-        have_atoms: Whether some single value of the sum may be likely.
+    The squared recurrence coefficients of Legendre's polynomials on (0, 1) are k²/(16k² − 4). Those
+    of Gram's, which are orthogonal on n points, have the further factor 1 − (k/n)².
     """
+    k, codes = np.arange(1.0, native.NODES), np.exp2(np.arange(native.RULES))[:, None]
+    squares = k * k / (16 * k * k - 4) * np.where(codes > native.NODES, 1 - (k / codes) ** 2, 1)
+    nodes, weights = jacobi_rule(np.full((native.RULES, native.NODES), 0.5), squares)
+    return np.hstack([nodes, weights, np.log(weights)])
 
-    def __init__(self, system: System, hypothesis: int, threads: int) -> None:
-        self.system, self.hypothesis, self.threads = system, hypothesis, threads
-        self.sensors, self.copies = system.kinds
-        self.law, self.count = system.laws[hypothesis], system.active.size
-        few_codes = system.discrete and self.law.greatest.max() < _FEW_CODES
-        self._tails = _WHOLE_LAW if few_codes else _FIRST_TAILS
-        go_missing = bool(self.law.missing[self.sensors].any())
-        self._chi_squares = None if go_missing else self._as_chi_squares()
-        fit_error = 0 if self._chi_squares else 3 * FIT_ERROR  # a fit's last coefficient, thrice
-        self.relative_error = self.count * (self.law.relative_error + fit_error)
-        self.absolute_error = self.count * self.law.absolute_error
-        self.are_squares = system.term.centers is not None
-        self.have_atoms = system.discrete or go_missing
 
-    def _as_chi_squares(self) -> ChiSquare | None:
-        """The sum of each kind's terms, if those are weighted χ² variables. They add in ν and λ."""
-        form, term = self.law.chi_square(), self.system.term
-        if form is None or term.shape != "linear":
-            return None
-        scale, dof, noncentrality = (column[self.sensors] for column in form)
-        weights = term.weights[self.sensors]
-        if weights.min() < 0:
-            return None
-        return ChiSquare(weights * scale, self.copies * dof, self.copies * noncentrality)
+def _by_owner(owner: Ints, *columns: Floats) -> tuple[Ints, Floats]:
+    order = owner.argsort(kind="stable")
+    return owner[order], np.array(columns, np.float64).T.take(order, axis=0)
 
-    @cached_property
-    def _laws(self) -> tuple[TermLaws, SlicedPieces | None]:
-        laws = term_laws(self.system, self.sensors, self.hypothesis, self._tails)
-        return laws, SlicedPieces(laws) if laws.pieces.owner.size else None
 
-    def rough_mean(self) -> float:
-        """A value in the body of the law of S."""
-        if self._tails is not _WHOLE_LAW:
-            return self.signed_sum(1, math.inf, _ROUGHLY).cumulants(0).mean
-        atoms = self._laws[0].atoms
-        return float(self.copies[atoms.owner] @ (atoms.mass * atoms.value))
+def _segments(pieces: Pieces) -> Floats:
+    """Rows of `ff_segment`. Their polynomials are in a position from −1 to 1."""
+    size, rows = DEGREE + 1, np.zeros((pieces.owner.size, 2 * (DEGREE + 1) + 4))
+    log_density, term = rows[:, :size], rows[:, size : 2 * size]
+    np.matmul(pieces.series[:, LOGPDF], to_powers(size, -1, 1), out=log_density)
+    np.matmul(pieces.series[:, TERM], to_powers(size, -1, 1), out=term)
+    log_density[:, 0] += np.log(np.maximum((pieces.right - pieces.left) / 2, TINY))
+    rows[:, -4], rows[:, -3] = pieces.left, pieces.right
+    rows[:, -1] = 2 * pieces.error[:, TERM] + np.abs(term) @ np.full(size, _ROUNDING)
+    return rows
 
-    def signed_sum(self, sign: int, level: float, negligible: float) -> SignedSum:
-        """The law of sign·S for its tail at about `level`, less a `negligible` probability."""
-        if form := self._chi_squares:
-            return ChiSquareSum(form._replace(scale=sign * form.scale))
-        if self.are_squares and sign < 0 <= level < math.inf:
-            never_above = SignedSum()  # a sum of squares is never negative, though its fits may be
-            never_above.greatest = 0.0
-            return never_above
-        negligible, deepest = negligible / self.count, self.law.deepest_tails()
-        while True:
-            found = TrimmedSum(*self._laws, self.copies, sign, level, negligible, self.threads)
-            low, high = self._tails
-            if found.needs_lower_end:
-                low = max(min(_SPARE_DEPTH * negligible, low), deepest.low)
-            if found.needs_upper_end:
-                high = max(min(_SPARE_DEPTH * negligible, high), deepest.high)
-            if (low, high) == self._tails:
-                return found
-            self._tails = TailSizes(low, high)
-            del self._laws
+
+def _handed_in(laws: TermLaws) -> native.TermLaws:
+    atoms, pieces, ends = laws.atoms, laws.pieces.in_order(), laws.ends
+    return native.TermLaws(
+        laws.discrete,
+        _by_owner(atoms.owner, atoms.value, atoms.mass),
+        (pieces.owner, _segments(pieces)),
+        _by_owner(ends.owner, ends.mass, ends.low, ends.high, ends.upper.astype(np.float64)),
+    )
+
+
+def chi_squares(cases: Cases) -> native.ChiSquares | None:
+    """The sum of each kind's terms, if those are weighted χ² variables. They add in ν and λ."""
+    form, term, (kinds, copies) = cases.law.chi_square(), cases.system.term, cases.kinds
+    if form is None or term.shape != "linear" or term.weights[kinds].min() < 0:
+        return None
+    scale, dof, noncentrality = (column[cases.of(kinds)] for column in form)
+    columns = term.weights[kinds] * scale, copies * dof, copies * noncentrality
+    return native.ChiSquares(np.stack(columns, axis=-1, dtype=np.float64))
+
+
+def fitted_terms(cases: Cases, fit_error: float, least: float, threads: int) -> native.FittedTerms:
+    """Any terms. No tail needs a probability under `least` of any of them."""
+    system, law, (kinds, copies) = cases.system, cases.law, cases.kinds
+    sensors, deepest = cases.of(kinds), law.deepest_tails()
+
+    def fit(first: int, end: int, low: float, high: float) -> native.TermLaws:
+        own = sensors[first:end].ravel()
+        return _handed_in(term_laws(system, own, law, TailSizes(low, high), fit_error))
+
+    tails = _FIRST_TAILS
+    if system.discrete and law.greatest.max() < _FEW_CODES:
+        tails = _WHOLE_LAW
+    elif least > _FIRST_TAILS.high:  # then no case has to be fitted again
+        tails = TailSizes(max(least, deepest.low), max(least, deepest.high))
+    return native.FittedTerms(cases.count, copies, fit, tails, deepest, _gauss_rules(), threads)

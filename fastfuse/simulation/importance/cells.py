@@ -88,7 +88,7 @@ def _spans(laws: TermLaws, half_width: Floats) -> tuple[Ints, Records]:
 
 def cells_of(system: System, sensors: Ints, hypothesis: int, tails: TailSizes) -> Cells:
     """The laws of the terms of `sensors`. Less than `tails` of each is left out."""
-    laws = term_laws(system, sensors, hypothesis, tails)
+    laws = term_laws(system, sensors, system.laws[hypothesis], tails)
     half_width = np.maximum((laws.pieces.right - laws.pieces.left) / 2, TINY)
     piece, span = _spans(laws, half_width)
     pieces = np.ascontiguousarray(laws.pieces.powers(-1, 1))

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastfuse.laws.system import TIE
 from fastfuse.numerics.arrays import TINY, Floats
-from fastfuse.numerics.roots import bracketed_newton
+from fastfuse._ext.tilting import bracketed_newton
 from fastfuse.simulation.grid import IRRATIONAL_SHARE
 from fastfuse.simulation.importance.proposal import proposal_for
 from fastfuse.simulation.importance.tilt import Aim, Tilter

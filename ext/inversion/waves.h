@@ -4,7 +4,7 @@
  * for each atom, and the first follows a recurrence, so a frequency costs one complex multiply-add.
  * Unlike the other kernels this one fuses where it can: no random stream depends on its last bit.
  */
-enum { WAVE_VECTORS = 4, WAVES = WAVE_VECTORS * LANES64, WAVE_ATOMS = 32 };
+enum { WAVE_VECTORS = 4, WAVES = WAVE_VECTORS * LANES64, WAVE_ATOMS = 32, FEW_WAVES = 256 };
 
 INLINE vf64 multiply_add(vf64 a, vf64 b, vf64 c)
 {
@@ -96,11 +96,51 @@ static void add_waves(const double *phases, const double *masses, size_t count, 
     }
 }
 
+/* With few frequencies, the tables of `add_waves` would cost more than their use. Here the lanes
+ * hold atoms instead, and each atom's wave goes from one frequency to the next by a product. */
+static void multiply_few_waves(const double *phases, const double *masses, size_t count,
+                               int64_t copies, size_t frequencies, double *room, double *product)
+{
+    wave sums[FEW_WAVES] ALIGNED;
+    memset(sums, 0, frequencies * sizeof *sums);
+    for (size_t j = 0; j < count; j += WAVES) {
+        double angles[WAVES] ALIGNED = {0}, sizes[WAVES] ALIGNED = {0};
+        const size_t taken = count - j < WAVES ? count - j : WAVES;
+        memcpy(angles, phases + j, taken * sizeof *phases);
+        memcpy(sizes, masses + j, taken * sizeof *masses);
+        wave step[WAVE_VECTORS], own[WAVE_VECTORS];
+        for (int v = 0; v < WAVE_VECTORS; v++) {
+            wide_cos_sin(AT(vf64, angles + v * LANES64), &step[v].re, &step[v].im);
+            own[v] = (wave){AT(vf64, sizes + v * LANES64), splat(0)};
+        }
+        for (size_t k = 0; k < frequencies; k++) {
+            UNROLL(4) for (int v = 0; v < WAVE_VECTORS; v++)
+                own[v] = wave_times(own[v], step[v]);
+            sums[k].re += (own[0].re + own[1].re) + (own[2].re + own[3].re);
+            sums[k].im += (own[0].im + own[1].im) + (own[2].im + own[3].im);
+        }
+    }
+    for (size_t k = 0; k < frequencies; k++) {
+        double re = 0, im = 0;
+        UNROLL(8) for (int lane = 0; lane < LANES64; lane++)
+            re += sums[k].re[lane], im += sums[k].im[lane];
+        room[k] = re, room[frequencies + k] = im;
+    }
+    for (size_t k = 0; k < frequencies; k += LANES64) {
+        const wave before = wave_at(product + k, frequencies), factor = wave_at(room + k, frequencies);
+        put_wave(product + k, frequencies, times_power(before, factor, copies));
+    }
+}
+
 /* Multiplies `product` by (Σ masses·exp(ik·phases))^copies for k from 1 to `frequencies`, a multiple
  * of FF_BLOCK. It and `room` hold the real parts and then the imaginary ones. */
 static void multiply_waves(const double *phases, const double *masses, size_t count, int64_t copies,
                            size_t frequencies, double *room, double *product)
 {
+    if (frequencies <= FEW_WAVES && count > frequencies / 4 + WAVE_ATOMS) {
+        multiply_few_waves(phases, masses, count, copies, frequencies, room, product);
+        return;
+    }
     size_t j = 0;
     for (; count - j > WAVE_ATOMS; j += WAVE_ATOMS)
         add_waves(phases + j, masses + j, WAVE_ATOMS, frequencies, j ? room : NULL, 0, room);

@@ -1,0 +1,3 @@
+from fastfuse.numerics.arrays import Floats, Ints
+
+def best_cells(roots: Floats, cells: int) -> Ints: ...
