@@ -32,6 +32,7 @@ from fastfuse._ext.paths cimport (
     FF_POWERS,
     FF_RULES,
     FF_SLICES,
+    FF_SPREAD,
     ff_block,
     ff_nodes,
     ff_path,
@@ -52,6 +53,7 @@ NODES, RULES = FF_NODES, FF_RULES
 
 cdef double TINY = np.finfo(np.float64).tiny, LEAST_DEVIATION = tilting.LEAST_DEVIATION
 
+include "spectrum.pxi"  # a characteristic function, and how a term enters it
 include "signed_sum.pxi"  # what the method asks of a sum, and the sum that has a closed form
 include "term_laws.pxi"  # the terms of any other sum, as they are handed in
 include "trimming.pxi"  # cuts those down to what matters for one tail

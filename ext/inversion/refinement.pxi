@@ -10,7 +10,8 @@ cdef double PATIENCE = 1 << 16
 # periods over the count apart, and a little more is taken. A pass costs a fixed amount too, so
 # fewer than the least count would save nothing.
 cdef double MULTIPLES_PER_ROOT_TERM = 1.5, MOST_MULTIPLES = 8, MOST_FOR_A_DENSITY = 1024
-cdef double WIDTH_IN_PERIODS = 2.3, LEAST_FOR_ATOMS = 2048
+cdef double WIDTH_IN_PERIODS = 2.4, LEAST_FOR_ATOMS = 512
+cdef double LEAST_SHARE = 0.35, UNBALANCED = 0.7  # of θ: how far it is lowered at most, and at least
 
 # Later passes have so many times the frequencies: what the error asks for with a margin, within
 # limits. A pass with less than the last factor is not worth making.
@@ -66,6 +67,18 @@ cdef class Refinement:
         needed = WIDTH_IN_PERIODS * length * slope / self.accuracy.rtol
         return min(max(needed, LEAST_FOR_ATOMS), PATIENCE)
 
+    cdef balance(self, double tolerance):
+        """Lower a raised tilt, if rare large values make its period far longer above than below."""
+        cdef Tilt tilt = self.tilt
+        cdef Period period = self.period
+        cdef double count = self.first_count(), share = period.sides[0].period / period.length
+        cdef double theta = max(tilt.theta * max(share, LEAST_SHARE), tilt.saddle)
+        if theta < UNBALANCED * tilt.theta:
+            self.tilt = tilt.moved_to(theta)
+            self.period = Period(self.tilt, tolerance)
+            if not self.first_count() < count:
+                self.tilt, self.period = tilt, period
+
     cdef double growth(self, TailSeries series, double error_ratio) noexcept:
         """How many times the frequencies to try next. Vaaler's bounds close as one over them."""
         cdef Spectrum spectrum = series.spectrum
@@ -78,11 +91,8 @@ cdef class Refinement:
             power = 0.5 - log(max(spectrum.truncation_error, TINY)) / 2.5
             needed = exp(log(spectrum.truncation_error / wanted) / power)
             growth = min(growth, max(needed, LEAST_GROWTH))
-        cdef double affordable = MAX_MULTIPLICATIONS / (spectrum.work + series.tail.atom_count * count)
-        if spectrum.fit_error:  # the nodes of a fitted piece grow with the frequencies too
-            affordable = sqrt(affordable)
         cdef double most = MOST_FOR_DENSITY if self.tilt.total.has_density else MOST_FOR_ATOMS
-        return min(growth, most, affordable, MAX_FREQUENCIES / count)
+        return min(growth, most, MAX_MULTIPLICATIONS / spectrum.work, MAX_FREQUENCIES / count)
 
     cdef bint should_list(self, double count, Verdict verdict) except -1:
         """Whether to take the likeliest values out of φ, and read the same frequencies again."""
@@ -121,12 +131,14 @@ cdef class Refinement:
 
     cdef Aim run(self, Accuracy accuracy):
         """Refine until the target is settled or the limits are reached, or return a better aim."""
+        cdef double share = ALIASING_SHARED if self.others else ALIASING_ALONE
+        cdef double tolerance = accuracy.planned_error * self.rate * share
+        self.accuracy, self.period = accuracy, Period(self.tilt, tolerance)
+        if not self.tilt.total.has_density:
+            self.balance(tolerance)
         cdef Tilt tilt = self.tilt
         cdef Target target = self.target, other
         cdef double scale = tilt.scale(tilt.level), growth, least = tilt.total.least
-        cdef double share = ALIASING_SHARED if self.others else ALIASING_ALONE
-        cdef double tolerance = accuracy.planned_error * self.rate * share
-        self.accuracy, self.period = accuracy, Period(tilt, tolerance)
         self.tilted_tail, self.negligible = self.rate / scale, SLICES_LEFT_OUT * tolerance / scale
 
         cdef Spectrum spectrum = self.spectrum(self.first_count())

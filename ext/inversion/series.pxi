@@ -99,9 +99,10 @@ cdef class TailSeries:
         cdef Spectrum rest = empty_sum(count)
         cdef double *room = <double *>allocate(rest.held, 2 * count * sizeof(double))
         with nogil:
-            self.tail.kernels.multiply_waves(phases, &masses[0], size, 1, count, room, rest.values)
+            rest.multiply(phases, &masses[0], size, 1, room)
             for i in range(2 * count):
                 rest.values[i] = self.spectrum.values[i] - rest.values[i]
+        self.error += rest.quadrature_error
         return rest, 1 - share
 
     cdef bint serves(self, double level) noexcept:

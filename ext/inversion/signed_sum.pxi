@@ -10,52 +10,6 @@ cdef double ROUNDING_ERROR = 2e-14  # that summing a series adds to a tilted mea
 cdef double WORK_OF_A_CHI_SQUARE = 30  # at one frequency, in complex multiplications
 
 
-cdef class Memory:
-    """Some bytes, which live as long as this does. It costs far less than an array."""
-
-    cdef void *start
-
-    def __dealloc__(self):
-        free(self.start)
-
-
-cdef void *allocate(list keeper, size_t size) except NULL:
-    cdef Memory memory = Memory.__new__(Memory)
-    memory.start = malloc(size + 1)
-    if memory.start == NULL:
-        raise MemoryError
-    keeper.append(memory)
-    return memory.start
-
-
-cdef class Spectrum:
-    """The tilted characteristic function φ(ω) = E exp(iω(S − mean)), at ω = step, 2·step, ….
-
-    The errors are those that it leaves in a tilted mean, such as the tail's.
-    """
-
-    cdef list held
-    cdef size_t count
-    cdef double *values  # the real parts, and then the imaginary ones
-    cdef double mean
-    cdef double left_out  # the share of the tilted law that it misses
-    cdef double truncation_error  # a bound on what the frequencies after the last would add
-    cdef double quadrature_error  # what quadrature and rounding can add
-    cdef double fit_error  # how far the fits of the terms may have moved S
-    cdef double work  # the complex multiplications that it took
-
-
-cdef Spectrum empty_sum(size_t count):
-    """φ = 1, at a whole number of blocks of frequencies."""
-    cdef Spectrum made = Spectrum.__new__(Spectrum)
-    cdef size_t k
-    made.held, made.count = [], count
-    made.values = <double *>allocate(made.held, 2 * count * sizeof(double))
-    for k in range(count):
-        made.values[k], made.values[count + k] = 1, 0
-    return made
-
-
 cdef class SignedSum:
     """The law of S or of −S, as far as it matters for one upper tail."""
 

@@ -72,6 +72,7 @@ cdef class Tilt:
     cdef SignedSum total
     cdef double level  # the t that it is aimed at
     cdef double theta, log_mgf  # θ and K(θ)
+    cdef double saddle  # the θ that gives the best bound, which is the least that serves
     cdef double deviation  # about the tilted law's
     cdef double log_bound  # ln of Chernoff's best bound on the tail at `level`
     cdef double slope  # about how fast ln of the tail falls there
@@ -83,6 +84,16 @@ cdef class Tilt:
     cdef double scale(self, double level) noexcept:
         """exp(K(θ) − θ·level), which turns a tilted probability at a level into a true one."""
         return exp(min(self.log_mgf - self.theta * level, MAX_EXPONENT))
+
+    cdef Tilt moved_to(self, double theta):
+        """The same aim, with another θ."""
+        cdef Cumulants at = self.total.cumulants(theta)
+        cdef Tilt made = Tilt.__new__(Tilt)
+        made.total, made.level, made.saddle = self.total, self.level, self.saddle
+        made.log_bound, made.slope = self.log_bound, self.slope
+        made.theta, made.log_mgf = theta, at.log_mgf
+        made.deviation = max(at.deviation, self.deviation)
+        return made
 
     cdef raise_to(self, double wanted, Cumulants saddle):
         """Go beyond the saddlepoint, to where K(θ) − θ·level is `wanted`."""
@@ -110,7 +121,7 @@ cdef Tilt tilt_at(SignedSum total, double level, double start):
     cdef Cumulants saddle = saddlepoint(total, level, start)
     cdef Tilt tilt = Tilt.__new__(Tilt)
     tilt.total, tilt.level, tilt.theta, tilt.log_mgf = total, level, saddle.theta, saddle.log_mgf
-    tilt.log_bound = saddle.log_chernoff(level)
+    tilt.saddle, tilt.log_bound = saddle.theta, saddle.log_chernoff(level)
     # Where the weight is all on one value, the distance to it or rounding gives the scale.
     cdef double distance = min(total.greatest - level, fabs(saddle.mean - level))
     tilt.deviation = max(saddle.deviation, distance / 4, 1e-9 * fabs(level), LEAST_DEVIATION)

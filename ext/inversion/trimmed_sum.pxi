@@ -34,6 +34,7 @@ cdef class Product:
                                   a[k] * b[count + k] + a[count + k] * b[k])
         own.mean, own.left_out = own.mean + more.mean, own.left_out + more.left_out
         own.fit_error, own.work = own.fit_error + more.fit_error, own.work + more.work
+        own.quadrature_error += more.quadrature_error
         for k in range(2):
             self.log_bounds[k] += other.log_bounds[k]
 
@@ -173,44 +174,50 @@ cdef class TrimmedSum(SignedSum):
         release(&nodes)
         return new_cumulants(theta, log_mgf, mean, sqrt(variance))
 
+    cdef void place_for(self, ff_nodes *nodes, Py_ssize_t kind, double frequency, double drop,
+                        Product product) noexcept nogil:
+        """Place a kind's nodes for use up to a frequency, and add its errors to the product's."""
+        cdef const ff_path *kernels = product.spectrum.kernels
+        cdef double copies = self.copies[kind]
+        cdef double logs[2]
+        nodes.frequency, nodes.least = 0, -INFINITY
+        kernels.place_nodes(nodes, self.terms + kind)
+        if self.terms[kind].segment_count:
+            nodes.frequency, nodes.least = frequency, nodes.log_total + log(drop)
+            kernels.place_nodes(nodes, self.terms + kind)
+            if nodes.failed:
+                return
+            kernels.log_envelopes(nodes, logs)
+            product.log_bounds[0] += copies * logs[0]
+            product.log_bounds[1] += copies * logs[1]
+            product.spectrum.left_out += copies * nodes.left_out * drop
+            product.spectrum.fit_error += copies * nodes.error
+        product.spectrum.mean += copies * nodes.mean
+
     cdef Product product(self, double theta, double step, size_t count, double drop,
                          Py_ssize_t kind, Py_ssize_t end, double work):
         """The φ of the kinds from one to `end`, or of as many as take about `work`.
 
         Each leaves out slices under a share `drop` of it.
         """
-        cdef const ff_path *kernels = tuned_path()
         cdef Product found = Product.__new__(Product)
         cdef Spectrum spectrum = empty_sum(count)
         cdef list held = []
         cdef double *room = <double *>allocate(held, 2 * count * sizeof(double))
         cdef ff_nodes nodes = self.no_nodes(theta)
-        cdef double logs[2]
-        cdef double copies
         cdef size_t j
-        with nogil:
-            while kind < end and spectrum.work < work and not nodes.failed:
-                copies, nodes.frequency, nodes.least = self.copies[kind], 0, -INFINITY
-                kernels.place_nodes(&nodes, self.terms + kind)
-                if self.terms[kind].segment_count:
-                    nodes.frequency, nodes.least = step * count, nodes.log_total + log(drop)
-                    kernels.place_nodes(&nodes, self.terms + kind)
-                    if nodes.failed:
-                        break
-                    kernels.log_envelopes(&nodes, logs)
-                    for j in range(2):
-                        found.log_bounds[j] += copies * logs[j]
-                    spectrum.left_out += copies * nodes.left_out * drop
-                    spectrum.fit_error += copies * nodes.error
-                spectrum.mean += copies * nodes.mean
-                for j in range(nodes.count):
-                    nodes.values[j] = (nodes.values[j] - nodes.mean) * step
-                kernels.multiply_waves(nodes.values, nodes.weights, nodes.count, self.copies[kind],
-                                       count, room, spectrum.values)
-                spectrum.work += (nodes.count + 2.0) * (count + 1000.0)
-                kind += 1
-        release(&nodes)
-        found.spectrum, found.end = spectrum, kind
+        found.spectrum = spectrum
+        try:
+            with nogil:
+                while kind < end and spectrum.work < work and not nodes.failed:
+                    self.place_for(&nodes, kind, step * count, drop, found)
+                    for j in range(nodes.count):
+                        nodes.values[j] = (nodes.values[j] - nodes.mean) * step
+                    spectrum.multiply(nodes.values, nodes.weights, nodes.count, self.copies[kind], room)
+                    kind += 1
+        finally:
+            release(&nodes)
+        found.end = kind
         return found
 
     cdef Spectrum spectrum(self, double theta, double step, size_t count, double negligible):
@@ -239,7 +246,7 @@ cdef class TrimmedSum(SignedSum):
         # is just over ln FF_FURTHER.
         found.truncation_error = log(FF_FURTHER + 0.1) / M_PI * exp(total.log_bounds[0])
         found.truncation_error += REST_OF_SERIES * exp(total.log_bounds[1])
-        found.quadrature_error = QUADRATURE_ERROR if found.fit_error else ROUNDING_ERROR
+        found.quadrature_error += QUADRATURE_ERROR if found.fit_error else ROUNDING_ERROR
         found.left_out += self.left_out_when_tilted
         return found
 

@@ -8,6 +8,7 @@ enum {
     FF_FURTHER = 4,
     FF_SLICES = 2 * FF_PANEL,
     FF_BLOCK = 32,
+    FF_SPREAD = 2 * FF_PANEL, /* points of a grid that an atom reaches */
 };
 
 /* Coefficients of a Fourier series: FF_BLOCK real parts, and then the imaginary ones. */

@@ -34,6 +34,8 @@ FF_PRAGMA(GCC target(FF_TARGET))
 #include "../inversion/angles.h"
 #include "../inversion/waves.h"
 
+#include "../inversion/grid.h"
+
 #if defined(FF_TARGET) && defined(__clang__)
 #pragma clang attribute pop
 #endif
@@ -43,6 +45,6 @@ FF_PRAGMA(GCC target(FF_TARGET))
         #name, sum_rows, sum_columns, sum_bytes, quantize, fill_words, draw_block,         \
         count_values, multiply_waves, make_series, sum_waves, search_edges, count_votes,   \
         chi_square_rows, log_densities, table_mass, slice_segment, place_nodes,            \
-        log_envelopes, chi_square_waves}
+        log_envelopes, chi_square_waves, spread_atoms, multiply_transform}
 #define FF_DEFINE_EXPANDED(name) FF_DEFINE(name)
 FF_DEFINE_EXPANDED(FF_NAME);

@@ -36,6 +36,10 @@ typedef struct {
     void (*log_envelopes)(const ff_nodes *nodes, double logs[2]);
     double (*chi_square_waves)(const double *terms, size_t count, double step, size_t frequencies,
                                double *phi);
+    void (*spread_atoms)(const double *phases, const double *masses, size_t count, size_t size,
+                         double *circle);
+    void (*multiply_transform)(const double *transform, size_t size, int64_t copies,
+                               size_t frequencies, double *product);
 } ff_path;
 
 /* The paths that this CPU can run, fastest first; NULL past the last. */

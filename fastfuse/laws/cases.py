@@ -19,7 +19,7 @@ from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.numerics.ragged import kinds_of
 
 # What all the cases of one batch may hold. More would leave the cache, and save no more calls.
-_SENSORS_AT_ONCE, _CODES_AT_ONCE = 1 << 11, 1 << 19
+_SENSORS_AT_ONCE, _CODES_AT_ONCE = 1 << 9, 1 << 19
 _MOST_CODES = 1 << 17  # of one case. Where there are more, a smooth law is fitted instead
 
 _Stage = TypeVar("_Stage", Encoder, Link)

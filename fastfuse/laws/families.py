@@ -20,6 +20,9 @@ from fastfuse.numerics.rules import native_rules
 LEVEL_ERROR = 1e-8  # relative, of one integral with its table; some twenty times what they aim for
 _LEAST_ESTIMATE = -120.0  # of ln(σ̂²/σ²). A likelihood ratio asks for H0 far beyond its own tails
 _LEAST_REACH = 1e-9
+# A surface costs as much as some thirty lines, but also serves the next points of a study. Under
+# an estimate of the noise it needs a wide surface beneath it, where a line needs only a line.
+_MANY_SNRS, _MANY_SNRS_WITH_AN_ESTIMATE = 8, 64
 # Where a faded law's upper tail has so low a log density, nothing needs its digits, and the end of
 # the gain's law would cost many patches. A table must be true well beyond any that is made from it.
 _DEPTH_IN_KNOWN_NOISE, _DEPTH_IN_RANDOM_NOISE, _DEPTH_OVER_ATOMS = 300.0, 170.0, 150.0
@@ -96,6 +99,12 @@ class Family:
             return math.inf
         return _DEPTH_IN_RANDOM_NOISE if self.noise else _DEPTH_IN_KNOWN_NOISE
 
+    def wants_a_surface(self, snrs: int) -> bool:
+        """Whether so many SNRs are better served by one `surface` than by a `line` each."""
+        if self.fading and isinstance(self.noise, EstimatedPower):
+            return snrs >= _MANY_SNRS_WITH_AN_ESTIMATE
+        return bool(self.fading or self.noise) and snrs >= _MANY_SNRS
+
     def gains(self, tail: float) -> tuple[float, float, float]:
         """A typical gain, between two that leave less than `tail` on either side."""
         if not self.fading:
@@ -134,7 +143,7 @@ def surface(family: Family) -> native.Density:
 
 @remembered(1024)
 def line(family: Family, t: float) -> native.Density:
-    """A table for one SNR. It costs about a sixteenth of the part of a surface that holds it."""
+    """A table for one SNR."""
     return _integral(family, t).line(t, family.depth)
 
 

@@ -19,7 +19,6 @@ _RESOLVED = 1e-60  # the laws of gains and of noise powers end not far beyond th
 _LOG_RANGE = -660.0, 255.0  # of an energy over the noise's mean, within which tables are read
 _LOG_ZERO = -300.0  # stands for the logarithm of a gain or an SNR of 0
 _ROUGHNESS = 2e-9  # about the greatest step of a table's log density from one patch to the next
-_MANY_SNRS = 8  # from so many in one family on, a surface costs less than a line for each
 # Atoms act as five if they lie within a quarter of the energy's deviation. Under a continuous gain
 # they must also be within a share of its width, or of a neper, since its far tails are steep.
 _GROUPS_IN_A_DEVIATION, _GROUPS_IN_A_WIDTH = 4, 32
@@ -73,7 +72,7 @@ class Mixture(EnergyLaw):
         by_case = np.split(self._case.argsort(kind="stable"), np.bincount(self._case).cumsum()[:-1])
         for family, atoms, sensors in zip(self._families, self._atoms, by_case, strict=True):
             distinct, first, back = np.unique(t[sensors], return_index=True, return_inverse=True)
-            if distinct.size >= _MANY_SNRS and not atoms and (family.fading or family.noise):
+            if not atoms and family.wants_a_surface(distinct.size):
                 index[sensors] = len(tables)
                 tables.append(families.surface(family))
                 continue
