@@ -51,8 +51,11 @@ class _Dice:
         )
 
 
-def question(seed):
-    """The mean SNR is near that at which the detector starts to work."""
+def question(seed, threshold=None):
+    """The mean SNR is near that at which the detector starts to work.
+
+    With a `threshold`, it asks for the rates there instead of for those at its Pfa.
+    """
     d = _Dice(seed)
     samples, pfa = d.whole(1, 10**4), float(f"{10 ** d.rng.uniform(-9, np.log10(0.3)):.2g}")
     needed = 10 * np.log10(np.sqrt(-4 * np.log(pfa) / (samples * d.sensors)))
@@ -79,20 +82,20 @@ def question(seed):
     bit_error = d.pick(0, 0, 0, 1e-3) if has_codes else 0
     loss = d.pick(0, 0, 0, 0, 0.1) if not is_vote else 0
     assumed = d.pick(*[None] * 6, "net.replace(noise=None, fading=None)")
+    form = d.pick(True, False), d.number(-4, 6), d.pick("fixed", "fixed", "gaussian")
+    asked = f"{pfa}, randomize={d.pick(False, False, False, True)}"
+    asked = asked if threshold is None else f"threshold={float(threshold)!r}"
     return f"""
 from scipy import stats
 rng = np.random.default_rng({seed})
 net = ff.Network(
-    rng.uniform(0.7, 1.4, {d.sensors}), samples={samples}, complex_samples={d.pick(True, False)},
-    snr_db={needed + d.number(-4, 6):.1f} + rng.uniform(-3, 3, {d.sensors}),
-    signal={d.pick("fixed", "fixed", "gaussian")!r}, fading={fading}, noise={noise},
+    rng.uniform(0.7, 1.4, {d.sensors}), samples={samples}, complex_samples={form[0]},
+    snr_db={needed + form[1]:.1f} + rng.uniform(-3, 3, {d.sensors}),
+    signal={form[2]!r}, fading={fading}, noise={noise},
     bit_error={bit_error}, loss={loss},
 )
 mean, deviation = {samples} * net.noise_var, np.sqrt(2 * {samples}) * net.noise_var
 low = np.maximum(mean - 2 * deviation, 0)
 half_range = (mean * (1 + net.snr) + 4 * deviation - low) / 2
-result = ff.analyze(
-    net, {rule!r}, {quantizer}, {pfa}, threads=1, assumed={assumed},
-    randomize={d.pick(False, False, False, True)},
-)
+result = ff.analyze(net, {rule!r}, {quantizer}, {asked}, threads=1, assumed={assumed})
 """

@@ -7,6 +7,7 @@ import pytest
 from model_peers import ModelPeers
 
 import fastfuse as ff
+from fastfuse.kernels.machine import PATHS
 
 NET = ff.Network.random(20, rng=1)
 THREE_BITS = ff.UniformQuantizer(3, half_range=1.5)  # all eight cells are in use
@@ -69,10 +70,14 @@ def test_noisy_link(race):
     race(*contest(net, ff.ThresholdQuantizer.fitted(net, 3), 10**7), 100)
 
 
-def test_lrt_beside_linear(race):
+@pytest.mark.parametrize("path", [path for path in PATHS if path != "portable"])
+@pytest.mark.parametrize("fading", [None, ff.Rayleigh()], ids=["steady", "rayleigh"])
+def test_lrt_beside_linear(race, monkeypatch, fading, path):
     """At most 1.6 times the cost."""
+    monkeypatch.setenv("FASTFUSE_SIMD", path)
+    net = NET.replace(fading=fading)
     lrt, linear = (
-        partial(ff.simulate, NET, r, trials=5e6, rng=1, threads=1) for r in ("lrt", "linear")
+        partial(ff.simulate, net, r, trials=5e6, rng=1, threads=1) for r in ("lrt", "linear")
     )
     race((lrt, 5e6), {"linear": (linear, 5e6)}, 1 / 1.6, rounds=5)
 

@@ -4,7 +4,7 @@
  */
 
 enum { MAX_STRETCHES = 3 * FF_MAX_KNOTS }; /* an integral that needs more is following rounding */
-static const double INTEGRAL_TOLERANCE = 1e-10;
+static const double INTEGRAL_TOLERANCE = 2e-9;
 
 /* Writes f at a panel of points. */
 typedef void log_integrand(const void *context, const double *x, double *logs);
