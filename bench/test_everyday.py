@@ -77,7 +77,8 @@ def test_ordinary_questions_beside_the_release(record, released):
         try:
             released.run(f"signal.alarm(20)\n{source}\nsignal.alarm(0)")
         except RuntimeError as error:
-            assert "TimeoutError" in str(error)
+            if "TimeoutError" not in str(error):
+                raise
             unfinished += 1
             continue
         for rate in ("pfa_interval", "pd_interval", "pmiss_interval"):

@@ -169,8 +169,14 @@ static void log_tails(const chi_squares *law, double nc, double x, double tails[
     tails[!upper] = isnan(x) ? x : log_complement(tails[upper]);
 }
 
+/* The tails at the upper end of the last interval, where the next one often starts. */
+typedef struct {
+    double dof, nc, x, tails[2];
+} last_edge;
+
 /* ln P(low < X ≤ low + width). The width stands apart, since it may be below an ulp. */
-static double log_interval(const chi_squares *law, double nc, double low, double width)
+static double log_interval(const chi_squares *law, double nc, double low, double width,
+                           last_edge *edge)
 {
     width += fmin(low, 0), low = fmax(low, 0);
     if (!(width > 0))
@@ -182,20 +188,25 @@ static double log_interval(const chi_squares *law, double nc, double low, double
                                  law->rules->cell_weights, 1);
     /* Subtract within the nearer tail: 1 − cdf is 0 beyond 1e-16. */
     const int upper = low > law->dof + nc;
-    double outer[2], inner[2];
-    log_tails(law, nc, upper ? low : low + width, outer);
-    log_tails(law, nc, upper ? low + width : low, inner);
+    last_edge before = *edge;
+    if (!(before.dof == law->dof && before.nc == nc && before.x == low))
+        log_tails(law, nc, low, before.tails);
+    *edge = (last_edge){law->dof, nc, low + width};
+    log_tails(law, nc, edge->x, edge->tails);
+    const double *outer = upper ? before.tails : edge->tails;
+    const double *inner = upper ? edge->tails : before.tails;
     const double apart = inner[upper] - outer[upper];
     return outer[upper] + (apart < 0 ? log_complement(apart) : 0);
 }
 
 /* The columns of `rows` are `count` apart: dof, nc, x and, for an interval, its width. `out` gets
  * a number for each row, or two for the tails. Impossible laws give NaN. */
-static void chi_square_rows(const ff_rules *rules, ff_chi_square_function function, const double *rows,
-                       size_t count, double *out)
+static void chi_square_rows(const ff_rules *rules, ff_chi_square_function function,
+                            const double *rows, size_t count, double *out)
 {
     const double *dof = rows, *nc = rows + count, *x = rows + 2 * count;
     chi_squares law = {rules, NAN, 0};
+    last_edge edge = {NAN};
     for (size_t i = 0, done; i < count; i += done) {
         done = 1;
         if (!(dof[i] > 0 && nc[i] >= 0)) {
@@ -208,7 +219,7 @@ static void chi_square_rows(const ff_rules *rules, ff_chi_square_function functi
         if (function == FF_LOG_TAILS) {
             log_tails(&law, nc[i], x[i], out + 2 * i);
         } else if (function == FF_LOG_INTERVAL) {
-            out[i] = log_interval(&law, nc[i], x[i], rows[3 * count + i]);
+            out[i] = log_interval(&law, nc[i], x[i], rows[3 * count + i], &edge);
         } else {
             panel points, ncs, logs;
             while (done < FF_PANEL && i + done < count && dof[i + done] == law.dof &&

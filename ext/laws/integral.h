@@ -3,7 +3,9 @@
  * The ends of a stretch are among its nodes, so no steep rise can hide beside one.
  */
 
-enum { MAX_STRETCHES = 3 * FF_MAX_KNOTS }; /* an integral that needs more is following rounding */
+/* So many stretches are refined together. If they grow to the most, they are following rounding. */
+enum { STRETCHES_AT_ONCE = 32, MAX_STRETCHES = 768 };
+enum { MAX_INTEGRAL_KNOTS = 2 * FF_MAX_KNOTS + 4 * FF_MAX_PEAKS };
 static const double INTEGRAL_TOLERANCE = 2e-9;
 
 /* Writes f at a panel of points. */
@@ -133,17 +135,26 @@ static double log_integral(const ff_rules *rules, log_integrand *f, const void *
         add_measured(&in, knots[0], knots[1] - knots[0]);
         return settle(&in);
     }
-    double logs[MAX_STRETCHES] ALIGNED;
+    double logs[MAX_INTEGRAL_KNOTS] ALIGNED;
+    size_t best = 0;
     for (size_t first = 0; first < count; first += FF_PANEL) {
         panel x;
         for (size_t k = 0; k < FF_PANEL; k++)
             x[k] = knots[first + k < count ? first + k : count - 1];
         f(context, x, logs + first);
-        in.log_scale = fmax(in.log_scale, greatest_in(logs + first));
+        const double most = greatest_in(logs + first);
+        if (most > in.log_scale)
+            in.log_scale = most, best = first;
     }
-    for (size_t k = 1; k < count; k++)
-        if (knots[k] > knots[k - 1])
-            add_bounded(&in, knots[k - 1], knots[k] - knots[k - 1],
-                        logs[k] > logs[k - 1] ? logs[k] : logs[k - 1]);
-    return settle(&in);
+    /* The batch with the highest knot comes first, so that the others are judged beside it. */
+    const size_t batches = (count + STRETCHES_AT_ONCE - 1) / STRETCHES_AT_ONCE;
+    double result = LOG_ZERO;
+    for (size_t batch = 0; batch < batches; batch++) {
+        const size_t first = (best / STRETCHES_AT_ONCE + batch) % batches * STRETCHES_AT_ONCE;
+        for (size_t k = first; k < first + STRETCHES_AT_ONCE && k + 1 < count; k++)
+            if (knots[k + 1] > knots[k])
+                add_bounded(&in, knots[k], knots[k + 1] - knots[k], fmax(logs[k], logs[k + 1]));
+        result = settle(&in);
+    }
+    return result;
 }

@@ -23,7 +23,7 @@ static void weighted_inner(const void *context, const double *y, double *logs)
 /* Rising values of y, of which the first and the last are the ends of the integral. */
 typedef struct {
     size_t count;
-    double at[2 * FF_MAX_KNOTS + FF_PANEL];
+    double at[MAX_INTEGRAL_KNOTS];
 } knot_list;
 
 /* A knot beyond the ends, or NaN, is passed over. */

@@ -6,7 +6,7 @@ enum {
     FF_DEBYE_TERMS = 8,
     FF_TAIL_NODES = 2 * FF_PANEL,
     FF_CELL_NODES = 4,
-    FF_MAX_KNOTS = 256, /* of a gain */
+    FF_MAX_KNOTS = 4096, /* of a gain. A histogram has two at each edge */
     FF_MAX_PEAKS = 32,
 };
 

@@ -16,7 +16,7 @@ from fastfuse.laws.gains import GainLaw
 from fastfuse.laws.law import Law
 from fastfuse.laws.sharing import Gains
 from fastfuse.model.fading import MAX_GAIN, NEPERS
-from fastfuse.model.network import Network, real_form
+from fastfuse.model.network import Network
 from fastfuse.model.noise import UncertainNoise
 from fastfuse.numerics.arrays import Floats
 

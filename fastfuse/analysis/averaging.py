@@ -24,8 +24,8 @@ _ATOMS_AT_ONCE = 1024
 # can be added.
 _ESTIMATE = 1
 _UPPER_BOUND = np.array([[0], [0], [1]])
-# From some common gains, the tails given each: an array with one more axis in front. Those under the
-# floor that it is given may come out as 0.
+# From some common gains, the tails given each: an array with one more axis in front. Those under
+# the floor that it is given may come out as 0.
 TailsGiven = Callable[[Floats, float], Floats]
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from fastfuse.analysis.averaging import averaged
 from fastfuse.analysis.enumeration import listed
 from fastfuse.analysis.inversion.solver import Inversion
-from fastfuse.analysis.lone import Lone
+from fastfuse.analysis.lone import Lone, is_lone
+from fastfuse.analysis.lone_curve import LoneCurve
 from fastfuse.analysis.solver import Solver
 from fastfuse.analysis.voting import VoteCount
 from fastfuse.io.progress import announce
@@ -94,8 +95,8 @@ class ExactRoc(Roc):
         system = cases.system
         if isinstance(system.rule, KOutOfMVote):
             return VoteCount(cases, system.rule)
-        if Lone.suits(system):
-            return Lone(cases)
+        if is_lone(system):
+            return Lone(cases) if system.term.rises else LoneCurve(cases)
         used_in = None if system is self.system else self.system
         return listed(cases, used_in) or Inversion(cases, rtol, floor, self.threads)
 

@@ -15,20 +15,20 @@ _ERROR_MARGIN = 20
 _ROUNDING = 1.5e-13
 
 
+def is_lone(system: System) -> bool:
+    """Whether S is a function of one continuous outcome that always arrives, with known tails."""
+    sensor = system.active
+    if sensor.size != 1 or system.discrete or not system.laws[0].quick_tails:
+        return False
+    return not any(law.missing[sensor[0]] for law in system.laws)
+
+
 class Lone(Solver):
-    """For a system that it `suits`, S ≤ t is one interval of the outcome."""
+    """For a system that `is_lone` and whose term `rises`, S ≤ t is one interval of the outcome."""
 
     def __init__(self, cases: Cases) -> None:
         self.sensor, self.term, self.law = cases.system.active, cases.system.term, cases.law
         self._in_cases = cases.of(self.sensor)
-
-    @staticmethod
-    def suits(system: System) -> bool:
-        """Whether S rises with one outcome that always arrives, or falls and then rises."""
-        null, sensor = system.laws[0], system.active
-        if sensor.size != 1 or not (null.quick_tails and system.term.rises):
-            return False
-        return not (system.discrete or any(law.missing[sensor[0]] for law in system.laws))
 
     def _above_and_below(self, threshold: Floats) -> tuple[Floats, Floats]:
         low, high = self.term.not_above(self.sensor, threshold)

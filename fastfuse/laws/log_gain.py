@@ -1,7 +1,6 @@
 """The law of Y = ln G, for a power gain G that has a density."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,10 +9,9 @@ import numpy as np
 from scipy import special
 
 from fastfuse._ext import density as native
-from fastfuse._ext.special import PANEL
+from fastfuse.laws.fitted_density import LOG_ZERO, FittedDensity, LogDensity, at_one_t, finite
 from fastfuse.numerics import chisquare
 from fastfuse.numerics.arrays import Floats
-from fastfuse.numerics.piecewise import Pieces, fit
 from fastfuse.numerics.quadrature import condensed, log_sum
 from fastfuse.numerics.rules import native_rules
 
@@ -23,24 +21,12 @@ from fastfuse.numerics.rules import native_rules
 _DEPTH, _DEPTH_OF_A_CLOSED_FORM = -650.0, -1e6
 _SHARE_OF_DEPTH = 0.85  # nearer its own ends, a product would show that its factors have ends
 _WIDEST = -500.0, 120.0  # of ln G. Beyond the second, a squared energy would overflow
-_LOG_ZERO = -1000.0  # stands for the logarithm of 0, which no polynomial could fit
 _KNOTS = np.array([-np.inf, -16, -3, 0, 3, 9, np.inf])  # in widths from the middle
 _ONE_DEVIATION = np.array([0.16, 0.5, 0.84])  # the quantiles at a normal's −σ, 0 and σ
 _TABLE_ERROR = 2e-9  # relative; five times that of a native table
-_FIT_TOLERANCE = 1e-10
-_SHARP = 1e-6  # a fit has pieces this narrow only around a jump, a pole or a kink
-_CLEAR_OF_A_JUMP = 1e-11  # a knot so far from it lies on one side, however it is rounded
+_SEARCHES = 12  # for parts of a distribution that its fit has missed
+_COPIES_AS_KNOTS = 32
 _STEPS = 128  # from the middle to either end, at which `support` knows the tails
-
-LogDensity = Callable[[Floats], Floats]
-
-
-def _at_one_t(density: native.Density, y: Floats, *width: Floats) -> Floats:
-    """The log density at each y, or with a `width` the log probability from there on."""
-    alone = native.Densities([density], [0], [0.0])
-    function: Any = alone.log_mass if width else alone.logpdf
-    flat = (np.ascontiguousarray(each, np.float64).ravel() for each in (y, *width))
-    return np.asarray(function(np.zeros(np.size(y), np.int64), *flat).reshape(np.shape(y)))
 
 
 def _last_above(log_f: LogDensity, start: float, end: float, depth: float) -> float:
@@ -67,23 +53,6 @@ def _thinned(values: Floats, count: int) -> Floats:
     """At most `count` of some values, in rising order, with the least and the greatest."""
     values = np.unique(values)
     return values[np.linspace(0, values.size - 1, min(count, values.size)).round().astype(int)]
-
-
-def _peaks_and_breaks(pieces: Pieces) -> tuple[Floats, Floats]:
-    """Where a fitted density has its maxima, and points on both sides of each jump and kink."""
-    widths = pieces.right - pieces.left
-    places = np.linspace(-1, 1, 9)[1::2]
-    y = (pieces.left[:, None] + widths[:, None] * (places + 1) / 2).ravel()
-    logs = np.polynomial.chebyshev.chebval(places, pieces.series[:, 0].T).ravel()
-    padded = np.r_[-np.inf, logs, -np.inf]
-    is_peak = (logs > padded[:-2] + 1e-6) & (logs >= padded[2:] - 1e-6) & (logs > _LOG_ZERO / 2)
-    # Of the two narrowest pieces around a break, the one that holds it has the larger error.
-    errors, beside = np.r_[0, pieces.error[:, 0], 0], np.r_[np.inf, widths, np.inf]
-    narrowest = (widths < _SHARP) & (widths < 1.5 * np.minimum(beside[:-2], beside[2:]))
-    broken = narrowest & (errors[1:-1] >= np.maximum(errors[:-2], errors[2:]))
-    before, after = pieces.left[broken] - _CLEAR_OF_A_JUMP, pieces.right[broken] + _CLEAR_OF_A_JUMP
-    unresolved = (pieces.error[:, 0] > 100 * _FIT_TOLERANCE) & (widths >= _SHARP)
-    return np.r_[y[is_peak], y[logs.argmax()]], np.r_[before, after, pieces.right[unresolved]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +86,7 @@ class LogLaw:
     def _of_closed_form(cls, density: native.Density, middle: float, width: float) -> "LogLaw":
         """For a density with one peak, at about 0."""
         whole_line, depth, peaks = (-math.inf, math.inf), _DEPTH_OF_A_CLOSED_FORM, np.zeros(1)
-        knots, beyond = _outline(lambda y: _at_one_t(density, y), middle, width, whole_line, depth)
+        knots, beyond = _outline(lambda y: at_one_t(density, y), middle, width, whole_line, depth)
         function = density.as_gain(knots, peaks, width)
         table = function.line()
         return cls(function, table, knots, peaks, middle, width, depth, _TABLE_ERROR, beyond)
@@ -142,58 +111,39 @@ class LogLaw:
     def of_distribution(cls, distribution: Any) -> "LogLaw":
         """G has a frozen, continuous SciPy distribution."""
         with np.errstate(divide="ignore"):
-            bulk = _middle_and_width(distribution.ppf(_ONE_DEVIATION))
+            middle, width = _middle_and_width(distribution.ppf(_ONE_DEVIATION))
             least, greatest = np.log(distribution.support())
-        return cls._fitted(lambda y: distribution.logpdf(np.exp(y)) + y, *bulk, (least, greatest))
+        logpdf = finite(lambda y: distribution.logpdf(np.exp(y)) + y)
+        knots, beyond = _outline(logpdf, middle, width, (least, greatest), _DEPTH)
+        fitted = FittedDensity(logpdf, knots)
+        for _ in range(_SEARCHES):
+            if not (missed := fitted.missed_places(distribution).clip(*_WIDEST)).size:
+                break
+            # What lies beyond a gap may reach on to the end of the support.
+            low = _last_above(logpdf, missed.min(), max(least, _WIDEST[0]), _DEPTH)
+            high = _last_above(logpdf, missed.max(), min(greatest, _WIDEST[1]), _DEPTH)
+            knots = np.union1d(knots, [low, *missed, high])
+            fitted = FittedDensity(logpdf, knots)
+        return cls._of_fit(fitted, middle, width, _DEPTH, beyond)
 
     @classmethod
-    def _fitted(
-        cls,
-        logpdf: LogDensity,
-        middle: float,
-        width: float,
-        support: tuple[float, float],
-        depth: float = _DEPTH,
+    def _of_fit(
+        cls, fitted: FittedDensity, middle: float, width: float, depth: float, beyond: float
     ) -> "LogLaw":
-        """Fit polynomials to any log density of y, out to `depth` on both sides."""
-
-        def finite_logpdf(y: Floats) -> Floats:
-            with np.errstate(all="ignore"):
-                logs = logpdf(y)
-            return np.where(np.abs(logs) < -_LOG_ZERO, logs, _LOG_ZERO)
-
-        knots, beyond = _outline(finite_logpdf, middle, width, support, depth)
-        pieces = fit(
-            lambda _, y: [finite_logpdf(y)],
-            np.zeros(1, np.int64),
-            knots[:, None],
-            PANEL - 1,
-            lambda moves: np.full(moves.shape, _FIT_TOLERANCE),
-        ).in_order()
-        series, edges = pieces.series[:, 0].copy(), np.r_[pieces.left, pieces.right[-1]]
-        # No polynomial fits the sliver around a jump or a pole, so it counts for nothing.
-        series[pieces.error[:, 0] > 1] = np.r_[_LOG_ZERO, np.zeros(PANEL - 1)]
-        unscaled = native.from_pieces(native_rules(), edges, series)
-        log_masses = _at_one_t(unscaled, pieces.left, pieces.right - pieces.left)
-        log_total = max(float(log_sum(log_masses)), _LOG_ZERO)
-        series[:, 0] -= log_total
-
-        peaks, breaks = _peaks_and_breaks(pieces)
-        peaks = _thinned(peaks, native.MAX_PEAKS)
-        knots = _thinned(np.r_[knots, peaks, breaks].clip(*knots[[0, -1]]), native.MAX_KNOTS)
-        table = native.from_pieces(native_rules(), edges, series).as_gain(knots, peaks, width)
-        fit_error = float(np.exp(log_masses - log_total) @ pieces.error[:, 0].clip(0, 1))
-        error = 2 * abs(log_total) + fit_error + _TABLE_ERROR
-        total = math.exp(log_total)
+        peaks, breaks = fitted.peaks_and_breaks()
+        knots = np.r_[fitted.knots, peaks, breaks].clip(*fitted.knots[[0, -1]])
+        knots, peaks = _thinned(knots, native.MAX_KNOTS), _thinned(peaks, native.MAX_PEAKS)
+        table, error = fitted.scaled().as_gain(knots, peaks, width), fitted.error + _TABLE_ERROR
+        total = math.exp(fitted.log_total)
         return cls(table, table, knots, peaks, middle, width, depth, error, beyond, total)
 
     def logpdf(self, y: Floats) -> Floats:
         """ln of the density."""
-        return _at_one_t(self.function, y)
+        return at_one_t(self.function, y)
 
     def _log_mass_to(self, end: float, y: Floats) -> Floats:
         y = np.clip(y, self.knots[0], self.knots[-1])
-        return _at_one_t(self.table, y, end - y).clip(_LOG_ZERO, 0)
+        return at_one_t(self.table, y, end - y).clip(LOG_ZERO, 0)
 
     def logcdf(self, y: Floats) -> Floats:
         """ln P(Y ≤ y)."""
@@ -210,7 +160,7 @@ class LogLaw:
         for end in self.knots[[0, -1]]:
             reach = math.asinh((end - self.middle) / self.width)
             y = self.middle + self.width * np.sinh(np.linspace(0, reach, _STEPS))
-            masses = _at_one_t(self.table, y, np.diff(y, append=y[-1]))
+            masses = at_one_t(self.table, y, np.diff(y, append=y[-1]))
             sides.append((y, -np.logaddexp.accumulate(masses[::-1])[::-1]))
         return sides
 
@@ -225,7 +175,7 @@ class LogLaw:
         middle, width = self.middle + other.middle, math.hypot(self.width, other.width)
         low, high = self.knots[[0, -1]] + other.knots[[0, -1]]
         depth = _SHARE_OF_DEPTH * max(self.depth, other.depth)
-        knots, beyond = _outline(lambda y: _at_one_t(exact, y), middle, width, (low, high), depth)
+        knots, beyond = _outline(lambda y: at_one_t(exact, y), middle, width, (low, high), depth)
         peaks = _thinned(np.add.outer(self.peaks, other.peaks), native.MAX_PEAKS)
         if peaks.size > 1:
             knots = np.union1d(knots, peaks.clip(knots[0], knots[-1]))
@@ -253,7 +203,12 @@ class LogLaw:
         mean = float(weights @ shifts)
         width = math.sqrt(self.width**2 + weights @ (shifts - mean) ** 2)
         support = self.knots[0] + shifts.min(), self.knots[-1] + shifts.max()
-        law = LogLaw._fitted(logpdf, self.middle + mean, width, support, _SHARE_OF_DEPTH * _DEPTH)
+        middle, depth = self.middle + mean, _SHARE_OF_DEPTH * _DEPTH
+        knots, beyond = _outline(finite(logpdf), middle, width, support, depth)
+        # A copy that is narrow beside the distance to the next could otherwise be passed over.
+        copies = _thinned(self.middle + shifts, _COPIES_AS_KNOTS)
+        fitted = FittedDensity(finite(logpdf), np.union1d(knots, copies))
+        law = LogLaw._of_fit(fitted, middle, width, depth, beyond)
         return replace(law, error=law.error + self.error, left_out=law.left_out + self.left_out)
 
 

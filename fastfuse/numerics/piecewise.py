@@ -66,9 +66,9 @@ def to_powers(size: int, low: float, high: float) -> Floats:
 
 
 @cache
-def _interpolation(size: int) -> tuple[Floats, Floats]:
+def _interpolation(size: int, with_ends: bool = False) -> tuple[Floats, Floats]:
     """Chebyshev points on (0, 1), and the matrix from values there to a series."""
-    points = chebyshev.chebpts1(size)
+    points = chebyshev.chebpts2(size) if with_ends else chebyshev.chebpts1(size)
     return (points + 1) / 2, np.asarray(np.linalg.inv(chebyshev.chebvander(points, size - 1)))
 
 
@@ -90,6 +90,7 @@ def fit(
     degree: int,
     tolerance: Callable[[Floats], Floats],
     finest: float = 0.0,
+    jumps: int = 0,
 ) -> Pieces:
     """Interpolate `functions` at Chebyshev points, starting from the pieces between `knots`.
 
@@ -98,10 +99,12 @@ def fit(
         tolerance: Gives the errors allowed, from how far each function [owner, function] moves
             over the first piece on which it moves most.
         finest: No piece of this width or less is halved.
+        jumps: How many a function may have. With any, the ends of a piece are among its points, so
+            that none can hide beside one.
     """
     owner, left, right = between_knots(owner, knots)
     # With one more point than the degree needs, the last coefficient measures the error.
-    nodes, to_series = _interpolation(degree + 2)
+    nodes, to_series = _interpolation(degree + 2, with_ends=jumps > 0)
     finished = []
     for halvings in range(_MAX_HALVINGS + 1):
         width = right - left
@@ -112,14 +115,18 @@ def fit(
             np.maximum.at(greatest_moves, owner, moves)
             allowed = tolerance(greatest_moves)
         # A large constant would leave its rounding in every coefficient, so it is taken out first.
-        series = ((values - values[..., :1]).reshape(-1, nodes.size) @ to_series.T).reshape(values.shape)
+        series = ((values - values[..., :1]).reshape(-1, nodes.size) @ to_series.T).reshape(
+            values.shape
+        )
         series[..., 0] += values[..., 0]
         # The nodes themselves are rounded, which a narrow piece far from 0 shows as noise.
         node_error = np.minimum(np.spacing(np.abs(left) + width) / np.maximum(width, TINY), 1)
         noise = _NOISE * (1 + np.abs(values[..., 0])) + 8 * node_error[:, None] * moves
         error = np.abs(series[..., -1])
         done = (error <= allowed[owner] + noise).all(axis=1) | (width <= finest)
-        done |= (np.bincount(owner, ~done)[owner] > _MAX_UNFINISHED) | (halvings == _MAX_HALVINGS)
+        done |= (np.bincount(owner, ~done)[owner] > max(_MAX_UNFINISHED, 2 * jumps)) | (
+            halvings == _MAX_HALVINGS
+        )
         finished.append([column[done] for column in (owner, left, right, series[..., :-1], error)])
         if done.all():
             break

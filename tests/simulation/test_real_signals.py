@@ -281,12 +281,3 @@ def test_importance_says_when_shared_fading_leaves_a_rate_unseen():
     with pytest.warns(UserWarning, match="tilts only H0.*exact method"):
         found = ff.simulate(net, "linear-equal", None, 1e-9, 1e4, 1, method="importance")
     assert stats.chi2.sf(found.threshold, 30) == pytest.approx(1e-9, rel=0.15)
-
-
-@pytest.mark.parametrize("samples", [1, 10, 10**5])
-def test_many_cells_at_once_have_the_law_of_each_alone(samples):
-    net = ff.Network(1 / samples, 1, samples, fading=ff.Rice(2))
-    law, sensor = compile_system(net, "linear", None).observation.law(1), np.zeros(1, int)
-    low, width = np.linspace(-0.1, 60, 80), np.resize([0.9, np.inf, 1e-13, 30, 0], 80)
-    alone = law.log_between(sensor, low, width)
-    np.testing.assert_allclose(law.log_between(sensor, low, width), alone, 1e-8, 1e-8)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfuse._ext.tilting import bracketed_newton
 from fastfuse.laws.system import TIE
 from fastfuse.numerics.arrays import TINY, Floats
-from fastfuse._ext.tilting import bracketed_newton
 from fastfuse.simulation.grid import IRRATIONAL_SHARE
 from fastfuse.simulation.importance.proposal import proposal_for
 from fastfuse.simulation.importance.tilt import Aim, Tilter

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfuse._ext.tilting import LEAST_DEVIATION, Cumulants, find_tilt
 from fastfuse.laws.law import TailSizes
 from fastfuse.laws.system import System
 from fastfuse.laws.term_laws import NEGLIGIBLE
 from fastfuse.numerics.arrays import Floats, Ints
-from fastfuse._ext.tilting import LEAST_DEVIATION, Cumulants, find_tilt
 from fastfuse.simulation.importance.cells import Cells, cells_of
 
 _LEFT_OUT = 1e-9  # reports too rare to draw, as a share of Chernoff's bound on the tail
