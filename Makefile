@@ -17,7 +17,7 @@ test: $(VENV)/has-test
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(BIN):$$PATH" cython-lint $(wildcard ext/*/*.pyx ext/*/*.pxd fastfuse/*.pxd examples/*.pyx)
+	PATH="$(BIN):$$PATH" cython-lint $(wildcard ext/*/*.pyx ext/*/*.px[di] fastfuse/*.pxd examples/*.pyx)
 	$(BIN)/mypy
 
 wheel:

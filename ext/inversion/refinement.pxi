@@ -1,5 +1,10 @@
 # Adds frequencies under one tilt, until a tail is known well enough or needs another aim.
 
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport M_PI, NAN, ceil, exp, fabs, log, sqrt
+
+from fastfuse._ext.paths cimport FF_BLOCK
+
 # The limits of one pass: a few seconds.
 cdef double MAX_FREQUENCIES = 1 << 21, MAX_MULTIPLICATIONS = 5e9
 # After so many frequencies, a threshold that may move steps over the values that spoil its bounds.
@@ -11,7 +16,7 @@ cdef double PATIENCE = 1 << 16
 # fewer than the least count would save nothing.
 cdef double MULTIPLES_PER_ROOT_TERM = 1.5, MOST_MULTIPLES = 8, MOST_FOR_A_DENSITY = 1024
 cdef double WIDTH_IN_PERIODS = 2.4, LEAST_FOR_ATOMS = 512
-cdef double LEAST_SHARE = 0.35, UNBALANCED = 0.7  # of θ: how far it is lowered at most, and at least
+cdef double LEAST_SHARE = 0.35, UNBALANCED = 0.7  # a lowered θ lies between these shares of it
 
 # Later passes have so many times the frequencies: what the error asks for with a margin, within
 # limits. A pass with less than the last factor is not worth making.
@@ -54,7 +59,8 @@ cdef class Refinement:
     cdef double rate, terms, tilted_tail, negligible
     cdef object likeliest, listed
 
-    def __cinit__(self, Tilt tilt, double rate, Target target, list others, double terms, likeliest):
+    def __cinit__(self, Tilt tilt, double rate, Target target, list others, double terms,
+                  likeliest):
         self.tilt, self.rate, self.target, self.others = tilt, rate, target, others
         self.terms, self.likeliest = terms, likeliest
 
@@ -161,8 +167,9 @@ cdef class Refinement:
             if verdict.aim_is_off:
                 return self.aim_again(verdict)
             growth = self.growth(series, verdict.error_ratio)
-            stalled = self.listed is not None and (spectrum.count >= PATIENCE or growth < WORTHWHILE)
-            if stalled and target.movable and self.step_aside(series, verdict.level):
+            stalled = spectrum.count >= PATIENCE or growth < WORTHWHILE
+            may_move = target.movable and self.listed is not None
+            if stalled and may_move and self.step_aside(series, verdict.level):
                 continue
             if not growth >= WORTHWHILE:
                 return None

@@ -1,5 +1,9 @@
 # The tails under one tilt, with all their errors. The series are summed in series.h.
 
+from libc.math cimport INFINITY, M_PI, NAN, exp, fabs, log
+
+from fastfuse._ext.paths cimport FF_BLOCK, ff_block, ff_path, tuned_path
+
 cdef extern from "inversion/series.h" nogil:
     enum:
         FF_SERIES
@@ -144,7 +148,8 @@ cdef class TailSeries:
         # What wraps round can only add to the series, and what the sum lacks only to the truth.
         cdef double aliasing = self.period.aliasing_error(level)
         low, high = probability(low - aliasing - error), probability(high + lacking + error)
-        return Reading(low, probability(estimate), high, aliasing + lacking + left_out, likely_error)
+        cdef double aim_error = aliasing + lacking + left_out
+        return Reading(low, probability(estimate), high, aim_error, likely_error)
 
     cdef (double, double) quantile(self, double rate, bint close) noexcept:
         """Levels just before and just after the tail falls to a rate.

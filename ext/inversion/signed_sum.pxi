@@ -2,6 +2,11 @@
 #
 # Only upper tails are worked out. A lower tail of S is an upper tail of −S, so a sum has a sign.
 
+from libc.math cimport INFINITY, exp, fabs, log1p, sqrt
+
+from fastfuse._ext.paths cimport ff_path, tuned_path
+from fastfuse._ext.tilting cimport Cumulants, new_cumulants
+
 # Under a constant bound on |φ|, the rest of a Fourier series, Σ|φ|/(πk), diverges. So where φ has
 # died out the series is read as Vaaler's of the degree n = 1e14, whose gap is within rounding. Its
 # terms from some frequency on then add at most 2 + ln(n)/π times a bound on |φ| there.

@@ -1,5 +1,13 @@
 # Aims a tilt at each tail that is asked for, and aims again until it is known well enough.
 
+import numpy as np
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY, exp, fabs, log, nextafter
+from libc.string cimport memcpy
+
+from fastfuse.numerics.threads import yield_if_stopped
+
 # What is planned for each of aliasing and leaving reports out, as a share of rtol. Both pull the
 # estimate one way, so they are kept small even where rtol is larger than the second number.
 cdef double PLANNED_ERROR = 6e-4, LOOSEST_RTOL = 0.02
@@ -25,6 +33,8 @@ def farthest_first(Target target):
 
 cdef class Solver:
     """Works out tails, and gives a row of `COLUMNS` for each: P(sign·S > level), with its bounds.
+
+    Where the level lies beside a likely value, `other_side` is a threshold beyond that; else NaN.
 
     Args:
         terms: How many the sum has.
@@ -160,7 +170,7 @@ cdef class Solver:
             memcpy(row + 3, &target.found, 3 * sizeof(double))
 
     def at_rates(self, const double[::1] rates not None, bint close):
-        """[case, rate, column]: where P(S > t) falls to each. `other_side` is a threshold, or NaN."""
+        """[case, rate, column]: where P(S > t) falls to each."""
         cdef double[:, :, ::1] out = np.empty((self.summands.cases, rates.shape[0], len(COLUMNS)))
         cdef Py_ssize_t case
         for case in range(self.summands.cases):

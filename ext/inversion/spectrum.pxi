@@ -1,10 +1,17 @@
 # A characteristic function at evenly spaced frequencies, and how a term's atoms enter it.
 
+import numpy as np
+
+from libc.stdint cimport int64_t
+from libc.stdlib cimport free, malloc
+
+from fastfuse._ext.paths cimport FF_BLOCK, FF_SPREAD, ff_path, tuned_path
+
 # Work is counted in complex multiplications. Summed one by one, an atom costs one for each
-# frequency and some to start. On a grid, atoms and frequencies cost apart, and the transform a call.
+# frequency and some to start. On a grid, the two cost apart, and the transform costs a call.
 cdef double WORK_TO_START = 1000, WORK_OF_SPREADING = 250, WORK_OF_GRIDDING = 250
 cdef double WORK_OF_A_CALL = 3e5
-cdef double GRID_ERROR = 1e-12  # that one gridded term can add to a tilted mean
+cdef double GRID_ERROR = 2e-14  # that one gridded term can add to a tilted mean
 
 
 cdef class Memory:
@@ -42,14 +49,15 @@ cdef class Spectrum:
     cdef double fit_error  # how far the fits of the terms may have moved S
     cdef double work  # the complex multiplications that it took
 
-    cdef int multiply(self, const double *phases, const double *masses, size_t atoms, int64_t copies,
-                      double *room) except -1 nogil:
+    cdef int multiply(self, const double *phases, const double *masses, size_t atoms,
+                      int64_t copies, double *room) except -1 nogil:
         """By so many `copies` of Σ mass·exp(ik·phase). `room` is as large as the values."""
         cdef double one_by_one = (atoms + 2.0) * (self.count + WORK_TO_START)
         cdef double gridded = WORK_OF_SPREADING * atoms + WORK_OF_GRIDDING * self.count
         self.work += min(one_by_one, gridded + WORK_OF_A_CALL) + WORK_TO_START * atoms
         if one_by_one < gridded + WORK_OF_A_CALL:
-            self.kernels.multiply_waves(phases, masses, atoms, copies, self.count, room, self.values)
+            self.kernels.multiply_waves(phases, masses, atoms, copies, self.count, room,
+                                        self.values)
             return 0
         with gil:
             return self.multiply_on_a_grid(phases, masses, atoms, copies)

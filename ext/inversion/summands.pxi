@@ -1,5 +1,12 @@
 # The terms of S in each of some cases, from which a sum is made for each tail that is asked for.
 
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+
+from fastfuse._ext.paths cimport FF_NODES, FF_RULES, ff_rule
+
+NODES, RULES = FF_NODES, FF_RULES  # the sizes of the quadrature rules
+
 # Laws that must reach further go this much beyond, to serve the next aim too.
 cdef double SPARE_DEPTH = 1e-6
 cdef double ROUGHLY = 0.03  # of the law may be left out in looking for its body

@@ -1,5 +1,7 @@
 # One tail that is asked for, and whether a reading of it is good enough.
 
+from libc.math cimport INFINITY, NAN, fabs
+
 # A tail up to this size also gives its complement well enough. A larger one is worked out again
 # from the other side.
 cdef double LARGEST_TAIL = 0.65

@@ -1,5 +1,12 @@
 # The laws of terms as they are handed in: atoms, polynomial pieces, and the ends that are left out.
 
+import numpy as np
+
+from libc.math cimport isfinite
+from libc.stdint cimport int64_t
+
+from fastfuse._ext.paths cimport FF_RULES, ff_path, ff_segment, ff_slices, tuned_path
+
 
 cdef struct Atom:
     double value, mass

@@ -1,5 +1,15 @@
 # Chooses the tilt θ that makes a far tail the body of the law, and the period that holds it.
 
+from libc.float cimport DBL_MIN
+from libc.math cimport INFINITY, exp, expm1, fabs, log, sqrt
+
+from fastfuse._ext.tilting cimport Cumulants, bracketed_newton, find_tilt
+
+from scipy.special import ndtri
+
+from fastfuse._ext import tilting
+
+cdef double TINY = DBL_MIN, LEAST_DEVIATION = tilting.LEAST_DEVIATION
 cdef double MAX_EXPONENT = 300  # an exponential is held to this: far above 1, and still finite
 # Deviations between the tilted mean and its aim. Any tilt gives true bounds.
 cdef double NEAR_ENOUGH = 0.15

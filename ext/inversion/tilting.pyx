@@ -71,7 +71,8 @@ cdef class NewtonSteps:
         return min(<double>deviations / deviation, max(self.growth * theta, 1 / deviation))
 
 
-cpdef Cumulants find_tilt(cumulants, shortfall, double growth, double start=0, double pole=INFINITY):
+cpdef Cumulants find_tilt(cumulants, shortfall, double growth, double start=0,
+                          double pole=INFINITY):
     """The `cumulants` at a θ from 0 to `pole` that `shortfall` accepts, by Newton's method.
 
     Args:

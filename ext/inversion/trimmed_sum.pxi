@@ -1,5 +1,20 @@
 # Any sum of independent terms, cut down to what matters for one tail.
 
+import numpy as np
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY, M_PI, exp, fabs, log, sqrt
+from libc.stdint cimport int64_t
+from libc.stdlib cimport free
+from libc.string cimport memset
+
+from fastfuse._ext.paths cimport (
+    FF_FURTHER, ff_nodes, ff_path, ff_rule, ff_segment, ff_term_law, tuned_path
+)
+from fastfuse._ext.tilting cimport Cumulants, new_cumulants
+
+from fastfuse.numerics.threads import ordered_map, yield_if_stopped
+
 # Terms are capped this much further from their least values than the level aimed at needs, so that
 # the same sum also serves the levels beside it. A share of the level itself allows for rounding.
 cdef double HEADROOM = 1.05, ROUNDING_ROOM = 1e-6
@@ -213,7 +228,8 @@ cdef class TrimmedSum(SignedSum):
                     self.place_for(&nodes, kind, step * count, drop, found)
                     for j in range(nodes.count):
                         nodes.values[j] = (nodes.values[j] - nodes.mean) * step
-                    spectrum.multiply(nodes.values, nodes.weights, nodes.count, self.copies[kind], room)
+                    spectrum.multiply(nodes.values, nodes.weights, nodes.count, self.copies[kind],
+                                      room)
                     kind += 1
         finally:
             release(&nodes)

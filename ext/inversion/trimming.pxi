@@ -2,6 +2,11 @@
 #
 # A position runs from −1 to 1 along a piece. A segment is the part between two positions.
 
+from libc.math cimport ceil
+from libc.string cimport memset
+
+from fastfuse._ext.paths cimport FF_POWERS, FF_SLICES, ff_segment, ff_slices
+
 
 cdef struct Trimmed:
     int first, last  # the ends of the slices that are kept. If they are equal, none is
@@ -22,11 +27,13 @@ cdef Trimmed trimmed(const ff_slices *slices, int sign, double negligible) noexc
             kept.first, kept.last = kept.first if kept.last else i, i + 1
         else:
             kept.left_out += 2 * slices.masses[i]  # twice, since the density may peak inside it
-    kept.first_term, kept.last_term = sign * slices.terms[kept.first], sign * slices.terms[kept.last]
+    kept.first_term = sign * slices.terms[kept.first]
+    kept.last_term = sign * slices.terms[kept.last]
     return kept
 
 
-cdef double position_at(const ff_slices *slices, const Trimmed *kept, int sign, double cap) noexcept:
+cdef double position_at(const ff_slices *slices, const Trimmed *kept, int sign,
+                        double cap) noexcept:
     """About where the term reaches `cap`, by interpolating within a slice."""
     cdef bint rising = kept.last_term >= kept.first_term
     cdef int end = 0, i

@@ -8,9 +8,10 @@ from libc.stdint cimport int64_t
 cdef double LEAST_COST = 1e-304  # above the slow subnormal numbers
 
 
-cdef inline double root_between(const double *below, const double *above, Py_ssize_t start,
+cdef inline double root_between(const double *below, Py_ssize_t bounds, Py_ssize_t start,
                                 Py_ssize_t end) noexcept nogil:
     """√P(start < X ≤ end) from the roots of the tails, subtracting within the nearer one."""
+    cdef const double *above = below + bounds
     cdef bint upper = above[start] < below[start]
     cdef double larger = above[start] if upper else below[end]
     cdef double ratio = (above[end] if upper else below[start]) / max(larger, LEAST_COST)
@@ -30,23 +31,22 @@ def best_cells(const double[:, :, :, ::1] roots not None, Py_ssize_t cells):
     cdef int64_t[:, ::1] came_from = np.zeros((cells, bounds), np.int64)
     cdef double[:, ::1] shortest = np.empty((cells, bounds))  # with one more hop than the row
     cdef double[::1] cost = np.empty(bounds)  # of the hops to one end
-    cdef double least
+    cdef double null, signal, least, length
     with nogil:
         for sensor in range(roots.shape[0]):
             shortest[:, 0] = INFINITY
             for end in range(1, bounds):
                 for start in range(end):
-                    cost[start] = max(
-                        root_between(&roots[sensor, 0, 0, 0], &roots[sensor, 0, 1, 0], start, end)
-                        * root_between(&roots[sensor, 1, 0, 0], &roots[sensor, 1, 1, 0], start, end),
-                        LEAST_COST,
-                    )
+                    null = root_between(&roots[sensor, 0, 0, 0], bounds, start, end)
+                    signal = root_between(&roots[sensor, 1, 0, 0], bounds, start, end)
+                    cost[start] = max(null * signal, LEAST_COST)
                 shortest[0, end] = cost[0]
                 for hop in range(1, cells):
                     least = INFINITY
                     for start in range(end):
-                        if shortest[hop - 1, start] + cost[start] < least:
-                            least, came_from[hop, end] = shortest[hop - 1, start] + cost[start], start
+                        length = shortest[hop - 1, start] + cost[start]
+                        if length < least:
+                            least, came_from[hop, end] = length, start
                     shortest[hop, end] = least
             end = bounds - 1
             for hop in range(cells - 1, 0, -1):

@@ -62,7 +62,8 @@ cdef size_t free_patches(ff_patch *patch, size_t series_bytes) noexcept:
     if patch == NULL:
         return 0
     cdef size_t size = sizeof(ff_patch) + (series_bytes if patch.axis == FF_LEAF else 0)
-    size += free_patches(patch.halves[0], series_bytes) + free_patches(patch.halves[1], series_bytes)
+    size += free_patches(patch.halves[0], series_bytes)
+    size += free_patches(patch.halves[1], series_bytes)
     free(patch)
     return size
 
@@ -134,7 +135,8 @@ cdef class Density:
             raise ValueError("each atom needs a weight")
         cdef double[:, ::1] padded = np.empty((2, count + -count % FF_PANEL))
         rows = np.asarray(padded)
-        rows[:, :count], rows[:, count:] = (log_atoms, log_weights), [[log_atoms[count - 1]], [-1e300]]
+        rows[:, :count] = log_atoms, log_weights
+        rows[:, count:] = [log_atoms[count - 1]], [-1e300]  # atoms without weight
         cdef Density made = self.derived(FF_OVER_ATOMS)
         made.held.append(padded)
         made.own.log_atoms, made.own.log_weights = &padded[0, 0], &padded[1, 0]
@@ -219,7 +221,7 @@ cdef grow_tree(ff_patch **place, const double[::1] edges, const double[:, ::1] s
 
 
 def from_pieces(rules, edges, const double[:, ::1] series not None):
-    """A table of given Chebyshev series between `edges`. Beyond its ends it keeps its value there."""
+    """A table of given Chebyshev series between `edges`. Beyond its ends it keeps their values."""
     cdef const double[::1] own = checked(edges, "edges", 2, 1 << 40)
     if not (series.shape[0] == own.shape[0] - 1 and series.shape[1] == FF_PANEL):
         raise ValueError("the series do not fit their edges")

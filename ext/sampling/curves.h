@@ -101,7 +101,8 @@ INLINE void add_eight_pieces(const double *knots, size_t stride, size_t length,
         vi64 index[TOGETHER];
         count_knots(knots, length, x, index);
         UNROLL(2) for (size_t v = 0; v < TOGETHER; v += 2) {
-            const __m256i both = (__m256i)_mm256_shuffle_ps((__m256)index[v], (__m256)index[v + 1], LOWS);
+            const __m256i both =
+                (__m256i)_mm256_shuffle_ps((__m256)index[v], (__m256)index[v + 1], LOWS);
             vf64 p[FF_PIECE], q[FF_PIECE];
             UNROLL(8) for (size_t k = 0; k < FF_PIECE; k++) {
                 const __m256 low = _mm256_permutevar8x32_ps(lows[k], both);

@@ -182,7 +182,9 @@ cdef extern from "simd/path.h" nogil:
         void (*place_nodes)(ff_nodes *, const ff_term_law *) noexcept nogil
         void (*log_envelopes)(const ff_nodes *, double *) noexcept nogil
         double (*chi_square_waves)(const double *, size_t, double, size_t, double *) noexcept nogil
-        void (*spread_atoms)(const double *, const double *, size_t, size_t, double *) noexcept nogil
+        void (*spread_atoms)(
+            const double *, const double *, size_t, size_t, double *
+        ) noexcept nogil
         void (*multiply_transform)(const double *, size_t, int64_t, size_t, double *) noexcept nogil
         void (*search_edges)(ff_array, size_t, const ff_edges *, int32_t *) noexcept nogil
         void (*count_votes)(

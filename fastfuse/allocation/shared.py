@@ -44,7 +44,7 @@ def _gain_cases(law: GainLaw, count: int) -> list[tuple[float, float]]:
     if law.density:
         logs = np.linspace(*law.density.support(1e-3 / count), 256)
         rest = 1 - law.weights.sum()
-        values, passed = np.exp(logs), 1 - rest * np.exp(law.density.logsf(logs))
+        values, passed = np.exp(logs), 1 - rest * np.exp(law.density.log_tails(logs)[1])
     shares = np.r_[np.arange(1, count) / count, 1 - 0.1 / count]
     steps = np.unique(np.minimum(np.searchsorted(passed, shares), passed.size - 1))
     below = passed[steps] * (1 - 1e-6)  # what is not sure to lie under a step goes to the next

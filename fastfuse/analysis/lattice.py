@@ -65,7 +65,7 @@ class Lattice:
             return None
         first = starts(lengths)
         place = first[owner] + points.astype(np.int64)
-        return cls(copies, copies @ least, step, size, first, place)
+        return cls(copies, float(copies @ least), step, size, first, place)
 
     def sum_of(self, mass: Floats) -> SortedAtoms:
         """The values of the sum whose probabilities do not underflow, from [atom, case]."""

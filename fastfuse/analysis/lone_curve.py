@@ -37,7 +37,7 @@ class LoneCurve(Solver):
     def _above_and_below(self, level: Floats) -> Floats:
         """[(above, below), threshold, piece], for a level [threshold, piece] in each piece."""
         first_above, last_above = self.first > level, self.last > level
-        found = np.array([first_above, ~first_above]) * self.mass
+        found: Floats = np.array([first_above, ~first_above]) * self.mass
         index, piece = (first_above != last_above).nonzero()
         if not piece.size:
             return found

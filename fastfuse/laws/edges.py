@@ -155,7 +155,7 @@ def _mean_noise_energies(energies: Floats, edges: Floats) -> Floats:
     def by_cell(amounts: Floats) -> Floats:
         above = amounts[:, ::-1].cumsum(axis=1)[:, ::-1]  # from the top, where the cells are tiny
         at_edges = np.hstack([above[:, :1], _at(edges, above[:, 1:]), np.zeros((len(edges), 1))])
-        return at_edges[:, :-1] - at_edges[:, 1:]
+        return -np.diff(at_edges)
 
     return np.asarray(by_cell(mass * middles) / by_cell(np.broadcast_to(mass, middles.shape)))
 

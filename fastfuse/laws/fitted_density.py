@@ -63,6 +63,7 @@ class FittedDensity:
             PANEL - 1,
             tolerance,
             jumps=native.MAX_KNOTS // 2,
+            rounding=float(np.spacing(1.0)),  # that of the gain, eʸ
         ).in_order()
         self._edges, self._widths = np.r_[pieces.left, pieces.right[-1]], pieces.right - pieces.left
         self._series, self._errors = pieces.series[:, 0].copy(), pieces.error[:, 0]

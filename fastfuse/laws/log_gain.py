@@ -26,7 +26,7 @@ _ONE_DEVIATION = np.array([0.16, 0.5, 0.84])  # the quantiles at a normal's −�
 _TABLE_ERROR = 2e-9  # relative; five times that of a native table
 _SEARCHES = 12  # for parts of a distribution that its fit has missed
 _COPIES_AS_KNOTS = 32
-_STEPS = 128  # from the middle to either end, at which `support` knows the tails
+_GRID_POINTS = 256  # at which the tails are known
 
 
 def _last_above(log_f: LogDensity, start: float, end: float, depth: float) -> float:
@@ -52,7 +52,8 @@ def _outline(
 def _thinned(values: Floats, count: int) -> Floats:
     """At most `count` of some values, in rising order, with the least and the greatest."""
     values = np.unique(values)
-    return values[np.linspace(0, values.size - 1, min(count, values.size)).round().astype(int)]
+    taken = np.linspace(0, values.size - 1, min(count, values.size)).round().astype(np.int64)
+    return np.asarray(values[taken])
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,33 +142,37 @@ class LogLaw:
         """ln of the density."""
         return at_one_t(self.function, y)
 
-    def _log_mass_to(self, end: float, y: Floats) -> Floats:
-        y = np.clip(y, self.knots[0], self.knots[-1])
-        return at_one_t(self.table, y, end - y).clip(LOG_ZERO, 0)
-
-    def logcdf(self, y: Floats) -> Floats:
-        """ln P(Y ≤ y)."""
-        return self._log_mass_to(self.knots[0], y)
-
-    def logsf(self, y: Floats) -> Floats:
-        """ln P(Y > y)."""
-        return self._log_mass_to(self.knots[-1], y)
-
     @cached_property
-    def _tails_outwards(self) -> list[tuple[Floats, Floats]]:
-        """For each side: points from the middle to the end, and −ln of the tails beyond them."""
-        sides = []
-        for end in self.knots[[0, -1]]:
-            reach = math.asinh((end - self.middle) / self.width)
-            y = self.middle + self.width * np.sinh(np.linspace(0, reach, _STEPS))
-            masses = at_one_t(self.table, y, np.diff(y, append=y[-1]))
-            sides.append((y, -np.logaddexp.accumulate(masses[::-1])[::-1]))
-        return sides
+    def _grid(self) -> tuple[Floats, Floats, Floats]:
+        """Points from end to end, closest in the middle, and ln of the tails on their two sides."""
+        low, high = np.arcsinh((self.knots[[0, -1]] - self.middle) / self.width)
+        y = self.middle + self.width * np.sinh(np.linspace(low, high, _GRID_POINTS)[1:-1])
+        y = np.union1d(y, self.knots)
+        masses = at_one_t(self.table, y[:-1], y[1:] - y[:-1])
+        below = np.logaddexp.accumulate(np.append(-np.inf, masses))
+        return y, below, np.logaddexp.accumulate(np.append(-np.inf, masses[::-1]))[::-1]
+
+    def log_tails(self, y: Floats) -> tuple[Floats, Floats]:
+        """ln P(Y ≤ y) and ln P(Y > y), or `LOG_ZERO` if that is greater."""
+        points, below, above = self._grid
+        y = np.clip(y, points[0], points[-1])
+        after = np.minimum(points.searchsorted(y, side="right"), points.size - 1)
+        to_before, to_after = (at_one_t(self.table, y, points[k] - y) for k in (after - 1, after))
+        lower, upper = (
+            np.logaddexp(below[after - 1], to_before),
+            np.logaddexp(above[after], to_after),
+        )
+        return lower.clip(LOG_ZERO, 0), upper.clip(LOG_ZERO, 0)
 
     def support(self, tail: float) -> tuple[float, float]:
-        """Values of y that leave less than `tail` on either side, or else the ends."""
-        low, high = (y[depths.searchsorted(-math.log(tail))] for y, depths in self._tails_outwards)
-        return low, high
+        """Values of y that leave no more than `tail` on either side, or else the ends."""
+        y, below, above = self._grid
+        depth = math.log(tail)
+        first, from_end = (
+            below.searchsorted(depth, "right"),
+            above[::-1].searchsorted(depth, "right"),
+        )
+        return y[first - 1], y[-from_end]
 
     def times(self, other: "LogLaw") -> "LogLaw":
         """The law of the product of two independent gains: f(y) = ∫ f₁(y − x)·f₂(x) dx."""
@@ -225,4 +230,4 @@ def _middle_and_width(gains_at_one_deviation: Floats) -> tuple[float, float]:
 
 
 def _gamma_bulk(shape: float) -> tuple[float, float]:
-    return _middle_and_width(special.gammaincinv(shape, _ONE_DEVIATION) / shape)
+    return _middle_and_width(np.asarray(special.gammaincinv(shape, _ONE_DEVIATION) / shape, float))

@@ -159,7 +159,8 @@ class Mixture(EnergyLaw):
 
     @cached_property
     def _typical(self) -> Floats:
-        return self._noise_energy * (1 + self.signal.snr * self._gains(0.5)[1, self._case])
+        gain = self._gains(0.5)[1, self._case]
+        return np.asarray(self._noise_energy * (1 + self.signal.snr * gain))
 
     def typical(self, sensor: Ints) -> Floats:
         return self._typical[sensor]

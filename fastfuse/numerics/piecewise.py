@@ -91,6 +91,7 @@ def fit(
     tolerance: Callable[[Floats], Floats],
     finest: float = 0.0,
     jumps: int = 0,
+    rounding: float = 0.0,
 ) -> Pieces:
     """Interpolate `functions` at Chebyshev points, starting from the pieces between `knots`.
 
@@ -101,6 +102,7 @@ def fit(
         finest: No piece of this width or less is halved.
         jumps: How many a function may have. With any, the ends of a piece are among its points, so
             that none can hide beside one.
+        rounding: An error that the functions make in their argument, however near that is to 0.
     """
     owner, left, right = between_knots(owner, knots)
     # With one more point than the degree needs, the last coefficient measures the error.
@@ -120,7 +122,8 @@ def fit(
         )
         series[..., 0] += values[..., 0]
         # The nodes themselves are rounded, which a narrow piece far from 0 shows as noise.
-        node_error = np.minimum(np.spacing(np.abs(left) + width) / np.maximum(width, TINY), 1)
+        node_error = np.spacing(np.abs(left) + width) + rounding
+        node_error = np.minimum(node_error / np.maximum(width, TINY), 1)
         noise = _NOISE * (1 + np.abs(values[..., 0])) + 8 * node_error[:, None] * moves
         error = np.abs(series[..., -1])
         done = (error <= allowed[owner] + noise).all(axis=1) | (width <= finest)

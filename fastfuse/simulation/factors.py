@@ -31,7 +31,8 @@ def _log_gain_at(law: LogLaw, score: Floats) -> Floats:
     log_tail = log_ndtr(-np.abs(score))
 
     def excess(y: Floats) -> Floats:
-        return np.where(score < 0, law.logcdf(y) - log_tail, log_tail - law.logsf(y))
+        below, above = law.log_tails(y)
+        return np.where(score < 0, below - log_tail, log_tail - above)
 
     return crossing(excess, np.full(score.shape, law.knots[0]), np.full(score.shape, law.knots[-1]))
 

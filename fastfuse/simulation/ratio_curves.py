@@ -14,7 +14,9 @@ _TOLERANCE = 1e-9
 # A mixture's range may be millions of times its bulk. So it is cut into stretches, each of which
 # ends so many times as far from the noise's bulk as it starts, and has a tolerance of its own.
 _STRETCH = 4.0
-_MIXTURE_TOLERANCE = 2e-7  # about the precision of the draws. Each halving of it costs time
+# Its curve may also be off by this much, or by this share of a move of less than 1. That is about
+# the precision of the draws, and fewer pieces are quicker to find and to read.
+_MIXTURE_TOLERANCE = 2e-7
 _TABLE_ERROR = 1e-8  # of a mixture's log density, which no fit can better
 _FEW_CODES = 64  # a quantizer with no more codes in reach gets a constant piece for each
 
@@ -47,7 +49,7 @@ def _between_reports(
         lambda stretch, report: term(stretch_owner[stretch], report),
         np.arange(stretch_owner.size),
         np.stack([left, right]),
-        lambda moves: _TABLE_ERROR + _MIXTURE_TOLERANCE * moves,
+        lambda moves: _TABLE_ERROR + _TOLERANCE * moves + _MIXTURE_TOLERANCE * np.minimum(moves, 1),
     )
     return CurvePieces(stretch_owner[stretch], pieces)
 
