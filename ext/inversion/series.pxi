@@ -151,6 +151,22 @@ cdef class TailSeries:
         cdef double aim_error = aliasing + lacking + left_out
         return Reading(low, probability(estimate), high, aim_error, likely_error)
 
+    cdef double listed_step(self, double rate, double far_level) noexcept:
+        """The listed value at which the tail seems to fall to a rate, or else `far_level`.
+
+        Between few, likely values the tail is flat, and the aim may be far off. They show where to
+        go, unless the series says that the tail is made of other values.
+        """
+        cdef size_t index = 0
+        while index < self.tail.atom_count and self.tail.above[index] > rate:
+            index += 1
+        if not index:
+            return far_level
+        cdef double value = self.tail.atoms[index - 1], aim = self.tilt.level
+        if value < aim < far_level or (self.serves(value) and self.at(value).low > rate):
+            return far_level
+        return value
+
     cdef (double, double) quantile(self, double rate, bint close) noexcept:
         """Levels just before and just after the tail falls to a rate.
 
@@ -164,13 +180,9 @@ cdef class TailSeries:
             stride = max(length / 8, fabs(aim) * 1e-13, 1e-300)
         with nogil:
             level = ff_quantile(tail, rate, aim, stride, length / 2)
-        cdef size_t index = 0
-        # Between few, likely values the tail is flat, and the aim may be far off. They show where.
         if not self.serves(level):
-            while index < tail.atom_count and tail.above[index] > rate:
-                index += 1
-            level = tail.atoms[index - 1] if index else level
-        index = ff_atoms_up_to(tail, level)
+            level = self.listed_step(rate, level)
+        cdef size_t index = ff_atoms_up_to(tail, level)
         if not index or tail.atoms[index - 1] != level:
             return level, level
         cdef double before = tail.atoms[index - 2] if index > 1 else -INFINITY

@@ -2,37 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial
 
 import numpy as np
 
-from fastfuse.analysis.averaging import averaged
 from fastfuse.analysis.enumeration import listed
 from fastfuse.analysis.inversion.solver import Inversion
 from fastfuse.analysis.lone import Lone, is_lone
 from fastfuse.analysis.lone_curve import LoneCurve
+from fastfuse.analysis.shared_fading import SharedFading
 from fastfuse.analysis.solver import Solver
 from fastfuse.analysis.voting import VoteCount
-from fastfuse.io.progress import announce
 from fastfuse.kernels.machine import thread_count
 from fastfuse.laws.cases import Cases
-from fastfuse.laws.gains import GainLaw
 from fastfuse.laws.rules import KOutOfMVote
 from fastfuse.laws.system import System
 from fastfuse.model.roc import Cuts, Rates, Roc, Step, Tests, Under
 from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.numerics.bounds import Bounds, Tails
-from fastfuse.numerics.threads import yield_if_stopped
 
 DEFAULT_RTOL = 0.02
 FLOOR = 1e-250  # a smaller probability may be given as 0
-
-# Under a common gain, rtol is shared: so much for the bounds at each gain, and so much for the
-# quadrature's error on each side of their mean.
-_SHARE_OF_VALUES, _SHARE_OF_QUADRATURE = 0.6, 0.125
-_ROWS_IN_AN_INTEGRAL = (
-    4  # of a map under a common gain. They share its nodes, and each needs others
-)
 _UNINFORMATIVE = 0.5  # an estimate whose bounds are further apart than this is given as NaN
 
 
@@ -76,6 +65,10 @@ def _of_tests(tests: Tests, at_cuts: Bounds) -> Bounds:
     return Bounds(tests.mixed(upper, lower))
 
 
+def _both_of_tests(tests: Tests, at_cuts: Tails) -> Tails:
+    return Tails(_of_tests(tests, at_cuts.above), _of_tests(tests, at_cuts.below))
+
+
 class ExactRoc(Roc):
     """The true ROC of a system. A cut is a threshold, raised clear of rounding."""
 
@@ -99,10 +92,6 @@ class ExactRoc(Roc):
             return Lone(cases) if system.term.rises else LoneCurve(cases)
         used_in = None if system is self.system else self.system
         return listed(cases, used_in) or Inversion(cases, rtol, floor, self.threads)
-
-    @cached_property
-    def _common_gain(self) -> GainLaw | None:
-        return self.system.observation.common_gain()
 
     def _plainest(self, under: Under) -> Under:
         as_designed = under == Under.DESIGNED_NULL and self.system.assumed is None
@@ -143,60 +132,18 @@ class ExactRoc(Roc):
         """The Pfa of some tests."""
         return _of_tests(tests, self._above(Under.NULL, _cuts_in_use(tests)))
 
-    def _given(self, cuts: Floats, rows: Ints, gains: Floats, floor: float) -> Iterator[Floats]:
-        """[case, (above, below), bound, cut] in batches of cases, each a row and a common gain."""
-        has_gain, size = self._common_gain is not None, Cases.at_once(self.system)
-        rtol = _SHARE_OF_VALUES * self.rtol if has_gain else self.rtol
-        for start in range(0, rows.size, size):
-            yield_if_stopped()
-            cases = Cases.given(
-                self.system, rows[start : start + size], gains[start : start + size]
-            )
-            found = self._new_solver(cases, rtol, floor).tails(cuts)
-            tails = np.array([found.above.rows, found.below.rows])
-            yield tails.reshape(2, 3, cases.count, -1).transpose(2, 0, 1, 3)
-
-    def _mean_over_rows(self, cuts: Floats, gains: Floats, floor: float) -> Floats:
-        """[gain, (above, below), bound, cut]."""
-        rows, done = self.system.observation.rows, 0
-        gain, row = np.divmod(np.arange(gains.size * rows), rows)
-        total = np.zeros((gains.size, 2, 3, cuts.size))
-        for tails in self._given(cuts, row, gains[gain], floor):
-            np.add.at(total, gain[done : done + len(tails)], tails)
-            announce(done := done + len(tails), gain.size)
-        return total / rows
+    def _shared(self, tests: Tests) -> SharedFading:
+        return SharedFading(self.system, _cuts_in_use(tests), self.rtol, self._new_solver)
 
     def detections(self, tests: Tests) -> Tails:
         """The Pd and the miss probability."""
-        cuts, rtol = _cuts_in_use(tests), _SHARE_OF_QUADRATURE * self.rtol
         if self.system.observation.independent:
-            found = self._solver(Under.SIGNAL).tails(cuts)
-        else:
-            found = averaged(partial(self._mean_over_rows, cuts), self._common_gain, rtol, FLOOR)
-        return Tails(_of_tests(tests, found.above), _of_tests(tests, found.below))
+            return _both_of_tests(tests, self._solver(Under.SIGNAL).tails(_cuts_in_use(tests)))
+        return _both_of_tests(tests, self._shared(tests).mean(FLOOR))
 
     def detections_by_row(self, tests: Tests, floor: float) -> Iterator[Tails]:
         """The same given each row of gains, in batches of rows. The bounds are [row, test]."""
-        cuts, rows = _cuts_in_use(tests), np.arange(self.system.observation.rows)
-
-        def of_tests(above: Floats, below: Floats) -> Tails:
-            return Tails(_of_tests(tests, Bounds(above)), _of_tests(tests, Bounds(below)))
-
-        def side_by_side(some: Ints, gains: Floats, floor: float) -> Floats:
-            """[gain, (above, below), bound, row and cut]."""
-            cases = np.tile(some, gains.size), gains.repeat(some.size)
-            tails = np.concatenate([*self._given(cuts, *cases, floor)])
-            tails = tails.reshape(gains.size, some.size, 2, 3, -1).transpose(0, 2, 3, 1, 4)
-            return tails.reshape(gains.size, 2, 3, -1)
-
-        if self._common_gain is None:
-            for tails in self._given(cuts, rows, np.ones(rows.size), floor):
-                yield of_tests(*tails.transpose(1, 2, 0, 3))
-            return
-        rtol = _SHARE_OF_QUADRATURE * self.rtol
-        for some in np.array_split(rows, -(-rows.size // _ROWS_IN_AN_INTEGRAL)):
-            found = averaged(partial(side_by_side, some), self._common_gain, rtol, floor)
-            yield of_tests(*(b.rows.reshape(3, some.size, -1) for b in (found.above, found.below)))
+        return (_both_of_tests(tests, found) for found in self._shared(tests).by_row(floor))
 
     def _may_raise(self, cuts: Floats, raised: Floats) -> bool:
         """Whether a continuous S keeps its false-alarm rates at cuts that were raised under H1.

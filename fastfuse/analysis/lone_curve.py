@@ -27,9 +27,8 @@ class LoneCurve(Solver):
         sensors, self.left_out = cases.of(cases.system.active)[:, 0], self.law.deepest_tails()
         self.pieces = pieces = term_laws(cases.system, sensors, self.law, self.left_out).pieces
         self.sensor, self.series = sensors[pieces.owner], pieces.series[:, TERM]
-        self.mass = np.exp(
-            self.law.log_between(self.sensor, pieces.left, pieces.right - pieces.left)
-        )
+        self.width = pieces.right - pieces.left
+        self.mass = np.exp(self.law.log_between(self.sensor, pieces.left, self.width))
         self.first, self.last = chebyshev.chebval([-1, 1], self.series.T).T  # terms at the ends
         size = np.maximum(np.abs(self.first), np.abs(self.last))
         self.term_error = _ERROR_MARGIN * pieces.error[:, TERM] + _ROUNDING * size
@@ -48,7 +47,7 @@ class LoneCurve(Solver):
             return np.asarray((chebyshev.chebval(position, series, tensor=False) - own) * scale)
 
         position = crossing(excess, np.full(piece.size, -1), np.ones(piece.size), 1e-15)
-        left, half = self.pieces.left[piece], (self.pieces.right - self.pieces.left)[piece] / 2
+        left, half = self.pieces.left[piece], self.width[piece] / 2
         widths = np.array([1 + position, 1 - position]) * half
         starts = np.array([left, left + widths[0]])
         before, after = np.exp(self.law.log_between(self.sensor[piece], starts, widths))

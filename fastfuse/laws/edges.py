@@ -135,9 +135,8 @@ def _best_edges(scores: Floats, cells: int) -> Floats:
     polishing, middles = np.ones(len(scores), bool), index[:-1] + 0.5
     for _ in range(_LLOYD_ROUNDS):
         # Lloyd's condition: the log ratio at an edge is midway between those of its two cells.
-        null, signal = _log_cells(
-            np.array([np.interp(edges, index, _NULL_SCORES), _at(edges, scores)])
-        )
+        at_edges = np.array([np.interp(edges, index, _NULL_SCORES), _at(edges, scores)])
+        null, signal = _log_cells(at_edges)
         of_cells = signal - null
         midway = (of_cells[:, 1:] + of_cells[:, :-1]) / 2
         moved = np.array([np.interp(*own, middles) for own in zip(midway, log_ratio, strict=True)])

@@ -73,18 +73,15 @@ class Energies(Observation):
         """The law at the SNRs [case, sensor], which `factors` and a random row multiply."""
         net, cases = self.net, len(snr)
         power, reach, estimate = _noise_form(net, hypothesis)
-        dof, unit = (
-            np.concatenate([own] * cases) for own in (self._dof, real_form(net)[1] * power)
-        )
+        dof, unit = np.tile([self._dof, real_form(net)[1] * power], cases)
         # Where the noise is not at its nominal power, the signal keeps its own.
         signal = SIGNALS[net.signal](dof, unit, (snr / power).ravel())
         if not factors and rows is None and not (net.noise and np.any(reach + estimate)):
             return signal
         gains, gain_index = laws_by_sensor(factors, rows, self._dof)
         noises, noise_index = _noise_laws(reach, estimate, self.sensors)
-        return Mixture(
-            signal, gains, np.tile(gain_index, cases), noises, np.tile(noise_index, cases)
-        )
+        gain_index, noise_index = np.tile([gain_index, noise_index], cases)
+        return Mixture(signal, gains, gain_index, noises, noise_index)
 
     def informative(self) -> Bools:
         return np.asarray(mean_snr(self.net)) > 0

@@ -158,20 +158,15 @@ class LogLaw:
         y = np.clip(y, points[0], points[-1])
         after = np.minimum(points.searchsorted(y, side="right"), points.size - 1)
         to_before, to_after = (at_one_t(self.table, y, points[k] - y) for k in (after - 1, after))
-        lower, upper = (
-            np.logaddexp(below[after - 1], to_before),
-            np.logaddexp(above[after], to_after),
-        )
+        lower = np.logaddexp(below[after - 1], to_before)
+        upper = np.logaddexp(above[after], to_after)
         return lower.clip(LOG_ZERO, 0), upper.clip(LOG_ZERO, 0)
 
     def support(self, tail: float) -> tuple[float, float]:
         """Values of y that leave no more than `tail` on either side, or else the ends."""
         y, below, above = self._grid
         depth = math.log(tail)
-        first, from_end = (
-            below.searchsorted(depth, "right"),
-            above[::-1].searchsorted(depth, "right"),
-        )
+        first, from_end = (tails.searchsorted(depth, "right") for tails in (below, above[::-1]))
         return y[first - 1], y[-from_end]
 
     def times(self, other: "LogLaw") -> "LogLaw":

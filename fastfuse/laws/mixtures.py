@@ -1,6 +1,7 @@
 """The law of an energy whose gain or whose noise power is random."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -79,9 +80,7 @@ class Mixture(EnergyLaw):
             index[sensors] = len(tables) + back
             for own, sensor in zip(distinct.tolist(), sensors[first].tolist(), strict=True):
                 if own == _LOG_ZERO:  # no gain changes noise alone
-                    table = families.line(
-                        Family(family.signal, family.dof, None, family.noise), own
-                    )
+                    table = families.line(replace(family, fading=None), own)
                 elif atoms:
                     table = self._over_atoms(family, atoms, sensor, own)
                 else:

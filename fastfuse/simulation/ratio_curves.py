@@ -37,7 +37,7 @@ def _between_reports(
     def term(owner: Ints, report: Floats) -> list[Floats]:
         return [system.term.at(sensors[owner], law.outcome(sensors[owner], report))]
 
-    if all(each.chi_square() for each in observed):
+    if all(each.chi_square() for each in observed) and not system.term.roughness:
         return quintics(term, owner, np.clip(knots, low, high), lambda moves: _TOLERANCE * moves)
 
     middle, deviation = observed[0].bulk(sensor)

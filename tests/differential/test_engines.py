@@ -16,8 +16,9 @@ import fastfuse as ff
 
 CASES = os.environ.get("FASTFUSE_CASES")
 # Rarer edges than the first seeds reach: thresholds on both sides of the bulk, an atom at the top
-# of the ROC, light weights, a tail that no tilt draws, and a signal that dwarfs the noise.
-RARE_EDGES = 3079, 3402, 3426, 3520, 3616, 3647, 3723, 3971, 3991, 4176
+# of the ROC, a quantile far above the one listed value, light weights, a tail that no tilt draws,
+# and a signal that dwarfs the noise.
+RARE_EDGES = 819, 2629, 3079, 3402, 3426, 3520, 3616, 3647, 3723, 3971, 3991, 4176
 SEEDS = range(*map(int, CASES.split(":"))) if CASES else [*range(160), *RARE_EDGES]
 TRIALS = {"exact": None, "auto": 100_000, "waveform": 20_000, "importance": 20_000}
 MOST_SAMPLES = 60  # in one trial of the waveform method, which draws each of them
