@@ -4,9 +4,11 @@
  * with n are exact. */
 INLINE void wide_cos_sin(vf64 x, vf64 *cosine, vf64 *sine)
 {
-    if (RARELY(any_lane(~(magnitude(x) < 1e6)))) {
+    if (RARELY(any_lane(~(magnitude(x) < 1e6)))) { /* the library reduces any angle exactly */
+        vf64 c = x, s = x;
         for (int lane = 0; lane < LANES64; lane++)
-            (*cosine)[lane] = cos(x[lane]), (*sine)[lane] = sin(x[lane]);
+            c[lane] = cos(x[lane]), s[lane] = sin(x[lane]);
+        *cosine = c, *sine = s;
         return;
     }
     const vf64 rounded = x * M_2_PI + 0x1.8p52, n = rounded - 0x1.8p52;

@@ -1,10 +1,11 @@
 /* A term's characteristic function at evenly spaced frequencies, and the sum of a Fourier series.
  *
- * Frequency k = WAVES·a + b has exp(ikα) = exp(i·WAVES·a·α)·exp(ibα). The second factor is a table
- * for each atom, and the first follows a recurrence, so a frequency costs one complex multiply-add.
+ * A block of frequencies c ± b lies around a centre c, and exp(i(c ± b)α) = exp(icα)·(cos bα ± i sin bα).
+ * The second factor is a table for each atom, and the first follows a recurrence. So two frequencies
+ * cost one complex multiply-add between them.
  * Unlike the other kernels this one fuses where it can: no random stream depends on its last bit.
  */
-enum { WAVE_VECTORS = 4, WAVES = WAVE_VECTORS * LANES64, WAVE_ATOMS = 32, FEW_WAVES = 256 };
+enum { WAVE_VECTORS = 4, WAVES = WAVE_VECTORS * LANES64, WAVE_ATOMS = 32, FEW_WAVES = 128 };
 
 INLINE vf64 multiply_add(vf64 a, vf64 b, vf64 c)
 {
@@ -35,6 +36,23 @@ INLINE wave wave_step(wave a, wave b, wave c)
                   multiply_add(a.im, b.re, multiply_add(a.re, b.im, c.im))};
 }
 
+/* a·b + c, for a real b */
+INLINE wave wave_scaled(wave a, vf64 b, wave c)
+{
+    return (wave){multiply_add(a.re, b, c.re), multiply_add(a.im, b, c.im)};
+}
+
+INLINE vf64 reversed(vf64 x)
+{
+#if FF_BYTES == 64
+    return _mm512_permutexvar_pd(_mm512_set_epi64(0, 1, 2, 3, 4, 5, 6, 7), x);
+#elif FF_BYTES == 32
+    return _mm256_permute4x64_pd(x, _MM_SHUFFLE(0, 1, 2, 3));
+#else
+    return (vf64){x[1], x[0]};
+#endif
+}
+
 /* The imaginary parts lie `apart` after the real ones. */
 INLINE wave wave_at(const double *re, size_t apart)
 {
@@ -62,36 +80,43 @@ INLINE wave times_power(wave product, wave base, int64_t power)
 static void add_waves(const double *phases, const double *masses, size_t count, size_t frequencies,
                       const double *before, int64_t copies, double *out)
 {
-    wave table[WAVE_ATOMS][WAVE_VECTORS] ALIGNED;
+    enum { SIDE = WAVE_VECTORS / 2 }; /* vectors on each side of a centre */
+    wave table[WAVE_ATOMS][SIDE] ALIGNED;
     double turn[2][WAVE_ATOMS] ALIGNED = {{0}}, step[2][WAVE_ATOMS] ALIGNED = {{0}};
-    for (size_t j = 0; j < count; j++) {
-        double c[LANES64] = {cos(phases[j])}, s[LANES64] = {sin(phases[j])};
-        for (int b = 1; b < LANES64; b++) {
-            const int one = b / 2, other = b - 1 - one;
-            c[b] = c[one] * c[other] - s[one] * s[other];
-            s[b] = c[one] * s[other] + s[one] * c[other];
-        }
-        table[j][0] = (wave){AT(vf64, c), AT(vf64, s)};
-        for (int v = 1; v < WAVE_VECTORS; v++)
-            table[j][v] = wave_times(table[j][v - 1], wave_of(c[LANES64 - 1], s[LANES64 - 1]));
-        turn[0][j] = masses[j];
-        step[0][j] = table[j][WAVE_VECTORS - 1].re[LANES64 - 1];
-        step[1][j] = table[j][WAVE_VECTORS - 1].im[LANES64 - 1];
+    memcpy(turn[0], masses, count * sizeof *masses), memcpy(step[0], phases, count * sizeof *phases);
+    for (size_t j = 0; j < count; j++)
+        for (int v = 0; v < SIDE; v++)
+            wide_cos_sin(phases[j] * (IN(COUNTING, v * LANES64) + 0.5), &table[j][v].re,
+                         &table[j][v].im);
+    for (size_t j = 0; j < count; j += LANES64) {
+        const vf64 phase = IN(step[0], j), mass = IN(turn[0], j);
+        wave first, further;
+        wide_cos_sin(phase * ((WAVES + 1) / 2.0), &first.re, &first.im);
+        wide_cos_sin(phase * (double)WAVES, &further.re, &further.im);
+        put_wave(turn[0] + j, WAVE_ATOMS, (wave){mass * first.re, mass * first.im});
+        put_wave(step[0] + j, WAVE_ATOMS, further);
     }
     for (size_t k = 0; k < frequencies; k += WAVES) {
-        wave sum[WAVE_VECTORS];
-        UNROLL(4) for (int v = 0; v < WAVE_VECTORS; v++)
-            sum[v] = before ? wave_at(before + k + v * LANES64, frequencies) : wave_of(0, 0);
+        wave even[SIDE] = {0}, odd[SIDE] = {0}; /* the sums with the cosines, and with the sines */
         for (size_t j = 0; j < count; j++)
-            UNROLL(4) for (int v = 0; v < WAVE_VECTORS; v++)
-                sum[v] = wave_step(wave_of(turn[0][j], turn[1][j]), table[j][v], sum[v]);
+            UNROLL(2) for (int v = 0; v < SIDE; v++) {
+                const wave centre = wave_of(turn[0][j], turn[1][j]);
+                even[v] = wave_scaled(centre, table[j][v].re, even[v]);
+                odd[v] = wave_scaled(centre, table[j][v].im, odd[v]);
+            }
         for (size_t j = 0; j < count; j += LANES64)
             put_wave(turn[0] + j, WAVE_ATOMS,
                      wave_times(wave_at(turn[0] + j, WAVE_ATOMS), wave_at(step[0] + j, WAVE_ATOMS)));
         UNROLL(4) for (int v = 0; v < WAVE_VECTORS; v++) {
-            double *own = out + k + v * LANES64;
-            put_wave(own, frequencies,
-                     copies ? times_power(wave_at(own, frequencies), sum[v], copies) : sum[v]);
+            const size_t at = k + v * LANES64, own = v < SIDE ? SIDE - 1 - v : v - SIDE;
+            wave sum = {even[own].re - odd[own].im, even[own].im + odd[own].re};
+            if (v < SIDE)
+                sum = (wave){reversed(even[own].re + odd[own].im),
+                             reversed(even[own].im - odd[own].re)};
+            if (before)
+                sum.re += IN(before, at), sum.im += IN(before, frequencies + at);
+            put_wave(out + at, frequencies,
+                     copies ? times_power(wave_at(out + at, frequencies), sum, copies) : sum);
         }
     }
 }

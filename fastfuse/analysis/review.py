@@ -32,4 +32,5 @@ def review(
 ) -> None:
     """All warnings about an analysis. Only a detector that is `as_designed` need meet its Pfa."""
     warn_if_loose(rtol, result, floor)
-    criterion.warn_after(result, Expected(rule, shortfall=rtol if as_designed else None))
+    shortfall = rtol if as_designed else None
+    criterion.warn_after(result, Expected(rule, shortfall, bounded=as_designed))

@@ -19,7 +19,8 @@ from fastfuse.numerics.arrays import Floats, Ints
 from fastfuse.numerics.ragged import kinds_of
 
 # What all the cases of one batch may hold. More would leave the cache, and save no more calls.
-_SENSORS_AT_ONCE, _CODES_AT_ONCE = 1 << 9, 1 << 19
+_SENSORS_AT_ONCE, _CODES_AT_ONCE = 1 << 12, 1 << 19
+_COST_OF_A_FIT = 8  # a continuous term counts as so many sensors
 _MOST_CODES = 1 << 17  # of one case. Where there are more, a smooth law is fitted instead
 
 _Stage = TypeVar("_Stage", Encoder, Link)
@@ -70,7 +71,9 @@ class Cases:
         null = system.laws[0]
         codes = np.where(null.discrete, null.greatest + 1, 1).sum()
         codes = min(codes, _MOST_CODES) if null.smooth else codes
-        return max(int(min(_SENSORS_AT_ONCE / null.discrete.size, _CODES_AT_ONCE / codes)), 1)
+        is_fitted = not (system.discrete or system.rule.threshold_is_local)
+        sensors = _SENSORS_AT_ONCE / (_COST_OF_A_FIT if is_fitted else 1)
+        return max(int(min(sensors / null.discrete.size, _CODES_AT_ONCE / codes)), 1)
 
     def of(self, sensors: Ints) -> Ints:
         """[case, sensor]: the numbers that some of the system's sensors have in the laws."""

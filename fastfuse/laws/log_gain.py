@@ -26,15 +26,16 @@ _ONE_DEVIATION = np.array([0.16, 0.5, 0.84])  # the quantiles at a normal's âˆ’Ï
 _TABLE_ERROR = 2e-9  # relative; five times that of a native table
 _SEARCHES = 12  # for parts of a distribution that its fit has missed
 _COPIES_AS_KNOTS = 32
+_FIRST_LOOK, _SECOND_LOOK = np.r_[0, np.geomspace(1e-12, 1, 41)], np.linspace(0, 1, 17)
 _GRID_POINTS = 256  # at which the tails are known
 
 
 def _last_above(log_f: LogDensity, start: float, end: float, depth: float) -> float:
     """A point just past the last one, from `start` towards `end`, at which log_f exceeds depth."""
-    y = start + (end - start) * np.r_[0, np.geomspace(1e-12, 1, 41)]
+    y = start + (end - start) * _FIRST_LOOK
     for _ in range(2):  # a look on a logarithmic scale, and then a finer one
-        last = np.flatnonzero(np.r_[True, log_f(y[1:]) > depth])[-1]
-        y = np.linspace(y[last], y[min(last + 1, y.size - 1)], 17)
+        last = np.append(True, log_f(y[1:]) > depth).nonzero()[0][-1]
+        y = y[last] * (1 - _SECOND_LOOK) + y[min(last + 1, y.size - 1)] * _SECOND_LOOK
     return float(y[-1])
 
 

@@ -19,6 +19,7 @@ from fastfuse.numerics.bounds import Bounds
 FEWEST_EVENTS = 100  # a rate that rests on fewer trials is uncertain by more than 20%
 
 _HISTOGRAM_STEP = 0.005  # the greatest share of a continuous S's tail that one bin holds
+_SOLVED = 1 + 1e-4  # times the request: far more than a threshold that was solved for can miss by
 _UNCONFIRMED = 10.0  # times the request, for the top of the interval of a weighted rate
 _NEVER = 1e-200  # a false-alarm rate so low that the test does not fire at all
 _FAR_TAIL = 1e-30  # rates so low under both hypotheses put a threshold on another rule's scale
@@ -40,12 +41,14 @@ class Expected(NamedTuple):
             `assumed` network.
         continuous: Whether trials were counted of an S that should be able to meet any rate.
         weighted: Whether weighted trials placed a test that should be able to meet any rate.
+        bounded: Whether the bounds are those of the law by which the threshold was placed.
     """
 
     rule: str
     shortfall: float | None = None
     continuous: bool = False
     weighted: bool = False
+    bounded: bool = False
 
 
 @dataclass(frozen=True)
@@ -195,6 +198,13 @@ class FixedPfa(Criterion):
 
     def warn_after(self, result: Performance, expected: Expected) -> None:
         reached = np.ravel(result.pfa)
+        if expected.bounded and result.pfa_interval is not None:
+            least = np.ravel(result.pfa_interval[0])
+            if (over := np.flatnonzero(least > _SOLVED * self.values)).size:
+                warn(
+                    f"no threshold was found for pfa={self.values[over[0]]:g}: this one has at "
+                    f"least {least[over[0]]:.6g}. The rates are those of that test"
+                )
         if expected.weighted and result.pfa_interval is not None:
             most = np.ravel(result.pfa_interval[1])
             if (unsure := np.flatnonzero(most > _UNCONFIRMED * self.values)).size:

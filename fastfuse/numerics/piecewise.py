@@ -135,5 +135,6 @@ def fit(
             break
         owner, left, right = owner[~done], left[~done], right[~done]
         middle = (left + right) / 2
-        owner, left, right = np.tile(owner, 2), np.r_[left, middle], np.r_[middle, right]
+        halves = (owner, owner), (left, middle), (middle, right)
+        owner, left, right = map(np.concatenate, halves)
     return Pieces(*map(np.concatenate, zip(*finished, strict=True)))

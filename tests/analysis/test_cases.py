@@ -33,7 +33,7 @@ DETECTORS = {
 @pytest.mark.parametrize("name", DETECTORS)
 def test_each_row_of_a_map_has_the_rates_of_that_row_alone(monkeypatch, name):
     """A row alone is a steady gain, and `assumed` keeps the weights of the whole ensemble."""
-    monkeypatch.setattr(cases, "_SENSORS_AT_ONCE", 5 * DETECTORS[name][0])
+    monkeypatch.setattr(cases.Cases, "at_once", lambda system: 5)
     monkeypatch.setattr(enumeration, "_MASSES_AT_ONCE", 100)
     sensors, rule, quantizer, model = DETECTORS[name]
     own = [model["fading"]] if "fading" in model else []

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import fastfuse as ff
+from fastfuse.analysis.lone import Lone
+from fastfuse.analysis.solver import Crossing
 from fastfuse._ext.sampler import Stop
 from fastfuse.analysis.exact import ExactRoc
 from fastfuse.laws.compile import compile_system
@@ -92,3 +94,10 @@ def test_an_atom_beside_a_density_is_randomised():
     net = ff.Network(1, 1, sensors=2, loss=0.9)  # nothing arrives in 81% of the trials
     found = ff.analyze(net, "linear-equal", None, 0.3, randomize=True)
     assert (found.tie, found.pfa, found.pd) == pytest.approx((0.11 / 0.81, 0.3, 0.3), rel=1e-3)
+
+
+def test_a_threshold_that_misses_its_pfa_gets_a_warning(monkeypatch):
+    monkeypatch.setattr(Lone, "crossing", lambda self, rates, _: Crossing(*np.ones((2, 1))))
+    with pytest.warns(ff.FastfuseWarning, match="no threshold was found for pfa=0.01"):
+        result = ff.analyze(ff.Network(1, 1, sensors=1), "linear-equal", pfa=0.01)
+    assert result.pfa > 0.99
