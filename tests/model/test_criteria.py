@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import fastfuse as ff
-from fastfuse.analysis.lone import Lone
-from fastfuse.analysis.solver import Crossing
 from fastfuse._ext.sampler import Stop
 from fastfuse.analysis.exact import ExactRoc
+from fastfuse.analysis.lone import Lone
+from fastfuse.analysis.solver import Crossing
 from fastfuse.laws.compile import compile_system
 from fastfuse.model.criteria import Criterion, FixedPfa, criterion_of
 from fastfuse.model.roc import Under
