@@ -51,10 +51,11 @@ class _Dice:
         )
 
 
-def question(seed, threshold=None):
+def question(seed, threshold=None, cells=None):
     """The mean SNR is near that at which the detector starts to work.
 
-    With a `threshold`, it asks for the rates there instead of for those at its Pfa.
+    With a `threshold`, it asks for the rates there instead of for those at its Pfa. `cells`, a
+    pair of lists of edges and levels, takes the place of a fitted quantizer.
     """
     d = _Dice(seed)
     samples, pfa = d.whole(1, 10**4), float(f"{10 ** d.rng.uniform(-9, np.log10(0.3)):.2g}")
@@ -85,6 +86,8 @@ def question(seed, threshold=None):
     form = d.pick(True, False), d.number(-4, 6), d.pick("fixed", "fixed", "gaussian")
     asked = f"{pfa}, randomize={d.pick(False, False, False, True)}"
     asked = asked if threshold is None else f"threshold={float(threshold)!r}"
+    if cells and "fitted" in quantizer:
+        quantizer = f"ff.ThresholdQuantizer(*{cells!r})"
     return f"""
 from scipy import stats
 rng = np.random.default_rng({seed})
@@ -97,5 +100,6 @@ net = ff.Network(
 mean, deviation = {samples} * net.noise_var, np.sqrt(2 * {samples}) * net.noise_var
 low = np.maximum(mean - 2 * deviation, 0)
 half_range = (mean * (1 + net.snr) + 4 * deviation - low) / 2
-result = ff.analyze(net, {rule!r}, {quantizer}, {asked}, threads=1, assumed={assumed})
+quantizer = {quantizer}
+result = ff.analyze(net, {rule!r}, quantizer, {asked}, threads=1, assumed={assumed})
 """

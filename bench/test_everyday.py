@@ -45,11 +45,18 @@ def test_study(race, engine, detector, model):
 
 
 def answer(source):
+    """The names that a question sets, among them `quantizer` and `result`."""
     names = {"np": np, "ff": ff}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         exec(source, names)
-    return names["result"]
+    return names
+
+
+def cells_of(quantizer):
+    if getattr(quantizer, "levels", None) is None:
+        return None
+    return [[own.tolist() for own in lists] for lists in (quantizer.edges, quantizer.levels)]
 
 
 @pytest.fixture(scope="module")
@@ -67,13 +74,13 @@ def test_ordinary_questions(record, question_points, percent, most):
 
 @pytest.mark.long
 def test_ordinary_questions_beside_the_release(record, released):
-    """At our threshold, so that both bound the same rates. A randomised test has two."""
+    """Both get our threshold and our fitted cells, so that they bound the same rates."""
     released.run("import signal, warnings; warnings.simplefilter('ignore')")
     released.run("def late(*_): raise TimeoutError\nsignal.signal(signal.SIGALRM, late)")
     apart, unfinished = [], 0
     for seed in range(COUNT):
-        threshold = answer(question(seed)).threshold
-        source = question(seed, threshold)
+        names = answer(question(seed))
+        source = question(seed, names["result"].threshold, cells_of(names["quantizer"]))
         try:
             released.run(f"signal.alarm(20)\n{source}\nsignal.alarm(0)")
         except RuntimeError as error:
@@ -81,8 +88,9 @@ def test_ordinary_questions_beside_the_release(record, released):
                 raise
             unfinished += 1
             continue
+        result = answer(source)["result"]
         for rate in ("pfa_interval", "pd_interval", "pmiss_interval"):
-            ours, theirs = getattr(answer(source), rate), released.value(f"result.{rate}")
+            ours, theirs = getattr(result, rate), released.value(f"result.{rate}")
             if ours[0] > theirs[1] or theirs[0] > ours[1]:
                 apart.append((seed, rate))
     detail = f"the release did not finish {unfinished} in 20 s; {apart}"
