@@ -1,7 +1,11 @@
 """The `lrt` term of each sensor as a curve of its report, for the native sampler to evaluate."""
 
+from collections.abc import Sequence
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
+from fastfuse.laws.law import Law
 from fastfuse.laws.system import System
 from fastfuse.laws.term_laws import BATCH, NEGLIGIBLE
 from fastfuse.numerics.arrays import Floats, Ints
@@ -19,6 +23,9 @@ _STRETCH = 4.0
 _MIXTURE_TOLERANCE = 2e-7
 _TABLE_ERROR = 1e-8  # of a mixture's log density, which no fit can better
 _FEW_CODES = 64  # a quantizer with no more codes in reach gets a constant piece for each
+# A mixture's curves are most of a short run's set-up. Those for H1 span nearly all of H0's reports,
+# so one fit serves both, and is kept for as long as its system.
+_OF_BOTH_HYPOTHESES = WeakKeyDictionary[System, Curves]()
 
 
 def _between_reports(
@@ -69,15 +76,29 @@ def _of_codes(system: System, sensors: Ints, owner: Ints, hypothesis: int) -> li
     return [steps(whose, left, terms), inner]
 
 
+def _batches(sensors: Ints) -> list[Ints]:
+    return np.split(np.arange(sensors.size), range(BATCH, sensors.size, BATCH))
+
+
+def _of_values(system: System, sensors: Ints, laws: Sequence[Law]) -> Curves:
+    """Curves over all the reports that any of some continuous `laws` can give."""
+    parts = []
+    for owner in _batches(sensors):
+        sensor = sensors[owner]
+        ends = [law.value(sensor, end) for law in laws for end in law.support(sensor, NEGLIGIBLE)]
+        low, high = np.min(ends, axis=0), np.max(ends, axis=0)
+        parts.append(_between_reports(system, sensors, owner, low, high))
+    return Curves.of(parts)
+
+
 def ratio_curves(system: System, sensors: Ints, hypothesis: int) -> Curves:
     """A curve for each of `sensors`, over the reports that `hypothesis` can give."""
-    parts, law = list[CurvePieces](), system.laws[hypothesis]
-    for start in range(0, sensors.size, BATCH):
-        owner = np.arange(start, min(start + BATCH, sensors.size))
-        if law.discrete.all():
-            parts += _of_codes(system, sensors, owner, hypothesis)
-        else:
-            sensor = sensors[owner]
-            low, high = (law.value(sensor, end) for end in law.support(sensor, NEGLIGIBLE))
-            parts.append(_between_reports(system, sensors, owner, low, high))
-    return Curves.of(parts)
+    law = system.laws[hypothesis]
+    if law.discrete.all():
+        batches = [_of_codes(system, sensors, owner, hypothesis) for owner in _batches(sensors)]
+        return Curves.of([part for batch in batches for part in batch])
+    if not (system.term.roughness and np.array_equal(sensors, system.active)):
+        return _of_values(system, sensors, [law])
+    if system not in _OF_BOTH_HYPOTHESES:
+        _OF_BOTH_HYPOTHESES[system] = _of_values(system, sensors, system.laws)
+    return _OF_BOTH_HYPOTHESES[system]
