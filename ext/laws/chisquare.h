@@ -111,7 +111,8 @@ static double log_between_roots(const chi_squares *law, double nc, double start,
 }
 
 /* The tail as a Poisson mixture of gamma tails, which differ by tₖ = yᵃ⁺ᵏ·exp(−y)/Γ(a + k + 1).
- * All terms are positive, and are held as multiples of the first. */
+ * All terms are positive, and are held as multiples of the first. With Poisson weights pₖ, the upper
+ * tail is Σ pₖ·Q(a + k, y), and the lower is Σ tₖ·(p₀ + … + pₖ). `running` is the second factor. */
 static double log_tail_series(const chi_squares *law, double nc, double y, int upper)
 {
     const double a = law->dof / 2, mean = nc / 2;
@@ -195,6 +196,7 @@ static double log_interval(const chi_squares *law, double nc, double low, double
     log_tails(law, nc, edge->x, edge->tails);
     const double *outer = upper ? before.tails : edge->tails;
     const double *inner = upper ? edge->tails : before.tails;
+    /* The logarithms are equal only where they are so huge that the cell's share is under an ulp. */
     const double apart = inner[upper] - outer[upper];
     return outer[upper] + (apart < 0 ? log_complement(apart) : 0);
 }

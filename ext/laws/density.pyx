@@ -40,7 +40,7 @@ MAX_KNOTS, MAX_PEAKS = FF_MAX_KNOTS, FF_MAX_PEAKS
 cdef enum:
     POINTS_AT_ONCE = 256  # between looks at Ctrl-C. Each may have to fit a few patches
 
-cdef size_t all_bytes = 0
+cdef size_t all_bytes = 0, all_failures = 0
 
 
 cdef extern from * nogil:
@@ -155,7 +155,7 @@ cdef class Density:
         """A table of this. If it `scales`, its patches follow a peak that lies at X = 1 + ξ."""
         cdef Density made = self.derived(FF_TABLE)
         made.own.root, made.own.bytes, made.own.scales = &made.root, &all_bytes, scales
-        made.own.depth = depth
+        made.own.depth, made.own.failures = depth, &all_failures
         return made
 
 
@@ -254,11 +254,13 @@ cdef class Densities:
             if not (0 <= entry[i] < self.t.shape[0] and isfinite(u[i])):
                 raise ValueError(f"there is no entry {entry[i]}, or its point is not finite")
 
-    cdef object filled(self, double[::1] out):
+    cdef object filled(self, double[::1] out, size_t earlier_failures):
         cdef Py_ssize_t i
+        if all_failures != earlier_failures:
+            raise MemoryError("no room for the table of a law")
         for i in range(out.shape[0]):
             if isnan(out[i]):
-                raise MemoryError("no room for the table of a law")
+                raise FloatingPointError("the density of a law came out as NaN")
             if out[i] < -1e299:
                 out[i] = -INFINITY
         return out.base
@@ -269,6 +271,7 @@ cdef class Densities:
         cdef const ff_path *kernels = tuned_path()
         cdef double[::1] out = np.empty(u.shape[0])
         cdef Py_ssize_t first = 0, end, stop
+        cdef size_t failures = all_failures
         while first < u.shape[0]:
             stop = min(first + POINTS_AT_ONCE, u.shape[0])
             with nogil:
@@ -280,7 +283,7 @@ cdef class Densities:
                                           self.t[entry[first]], &u[first], end - first, &out[first])
                     first = end
             PyErr_CheckSignals()
-        return self.filled(out)
+        return self.filled(out, failures)
 
     def log_mass(self, const int64_t[::1] entry not None, const double[::1] start not None,
                  const double[::1] width not None):
@@ -293,10 +296,11 @@ cdef class Densities:
         cdef const ff_path *kernels = tuned_path()
         cdef double[::1] out = np.empty(start.shape[0])
         cdef Py_ssize_t first, i
+        cdef size_t failures = all_failures
         for first in range(0, start.shape[0], POINTS_AT_ONCE):
             with nogil:
                 for i in range(first, min(first + POINTS_AT_ONCE, start.shape[0])):
                     out[i] = kernels.table_mass(<const ff_density *>self.addresses[entry[i]],
                                                 self.t[entry[i]], start[i], width[i])
             PyErr_CheckSignals()
-        return self.filled(out)
+        return self.filled(out, failures)

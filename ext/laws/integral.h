@@ -70,11 +70,12 @@ static void measure(integral *in, stretch *s)
     const double last_terms = fabs(dot_product(values, rules->lobatto_last[0])) +
                               fabs(dot_product(values, rules->lobatto_last[1]));
     /* The rule is exact to twice the degree of the series, so its error is nearly the square of the
-     * last coefficients. Those that are down to the rounding of the logarithms count as 0. */
+     * last coefficients; the power 1.5 leaves a margin. Those that are down to the rounding of the
+     * logarithms count as 0. */
     const double rounding = 3e-14 * fabs(top), rough = mean > 0 ? last_terms / mean : 1;
     const double share = rough > 1 + rounding ? 1 : rough > rounding ? rough - rounding : 0;
     s->value = mean * s->width, s->error = s->value * share * sqrt(share), s->measured = 1;
-    if (share > 0.1) {
+    if (share > 0.1) { /* unresolved, so a peak between the nodes may be far above them all */
         const double hump = hidden_hump(rules->lobatto_nodes, logs, top);
         if (hump > 2 && top + hump > in->log_scale - 200)
             s->error = s->width * exp(fmin(top + hump - in->log_scale, 0));

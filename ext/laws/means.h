@@ -123,7 +123,7 @@ static double mean_over_gain(const ff_density *d, double u, double t)
         for (size_t k = 1; k + 1 < inner->knot_count; k++)
             insert_knot(&knots, u - inner->knots[k]);
     } else if (d->along_u) {
-        if (inner->form == FF_TABLE) /* a deep fade leaves the noise alone */
+        if (inner->form == FF_TABLE) /* that of a faded law, whose deep fades leave noise alone */
             add_noise_knots(&at, 0, &knots);
         for (size_t k = 0; k < inner->peak_count; k++)
             add_noise_knots(&at, exp(t + inner->peaks[k]), &knots);

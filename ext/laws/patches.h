@@ -1,7 +1,7 @@
 /* A table of a log density: Chebyshev series on rectangles of (u, t), fitted as they are asked for.
  *
  * The rectangles come from halving a fixed one, and a fit depends on its rectangle and on those
- * around it alone. So no value depends on what was asked before, or by which thread.
+ * that contain it alone. So no value depends on what was asked before, or by which thread.
  */
 
 static const double TABLE_REACH = 1024; /* of u and of t, on both sides of 0 */
@@ -18,7 +18,7 @@ static const struct {
     double cut, error, tolerance;
     void *halves[2];
     double series[FF_PANEL * FF_PANEL];
-} NO_MEMORY = {{-1e9, -1e9}, {1e9, 1e9}, FF_LEAF, .series = {NAN}};
+} NO_MEMORY = {{-1e9, -1e9}, {1e9, 1e9}, FF_LEAF, .series = {0}};
 
 /* Where to cut a side that is wider than its distance from 0, before any fit is tried; or NaN. */
 static double first_cut(double low, double high)
@@ -69,8 +69,9 @@ static void fit_along(const ff_density *d, const ff_patch *p, int axis, double a
     series[0] += level;
 }
 
-/* The error that is allowed. It grows where the density is far too small to matter, and where the
- * rounding of u and t shows, since the density is steep or is that of a very strong signal. */
+/* The error that is allowed. Under a density of e⁻¹⁰⁰ it grows with the logarithm. It also grows
+ * where the rounding of u and t shows: by the density's own slope, and by that of the steady law
+ * beneath it, whose peak at an energy X is about 1/√(ν·X) wide. */
 static double allowed_error(const ff_density *d, const ff_patch *p, value_range seen)
 {
     const double reach = fmax(fabs(p->low[FF_U]), fabs(p->high[FF_U]));
@@ -82,8 +83,8 @@ static double allowed_error(const ff_density *d, const ff_patch *p, value_range 
     return p->tolerance * fmax(1, -seen.greatest / 100) + rounding;
 }
 
-/* Records the error of a fit. A small one that halving has hardly lowered is noise, which no fit
- * can follow, so the tolerance gives way. */
+/* Records the error of a fit, in place of the parent's. A small one that halving has hardly lowered
+ * is the noise of the values, which no fit can follow, so the tolerance gives way. */
 static int is_good(const ff_density *d, ff_patch *p, double error, value_range seen)
 {
     if (error < 1e-5 && error > 0.6 * p->error)
@@ -193,6 +194,7 @@ static ff_patch *grow(const ff_density *d, ff_patch **place, const ff_patch *par
         memcpy(&patch, parent, offsetof(ff_patch, halves));
         (side ? patch.low : patch.high)[parent->axis] = parent->cut;
     }
+    const size_t failures = __atomic_load_n(d->failures, __ATOMIC_RELAXED);
     double series[FF_PANEL * FF_PANEL] ALIGNED;
     patch.cut = first_cut(patch.low[FF_U], patch.high[FF_U]), patch.axis = FF_U;
     if (isnan(patch.cut) && !d->is_line)
@@ -204,9 +206,12 @@ static ff_patch *grow(const ff_density *d, ff_patch **place, const ff_patch *par
     }
 
     const size_t size = patch.axis != FF_LEAF ? 0 : d->is_line ? sizeof(panel) : sizeof series;
-    ff_patch *made = malloc(sizeof patch + size), *other = NULL;
-    if (!made)
+    const int is_void = __atomic_load_n(d->failures, __ATOMIC_RELAXED) != failures;
+    ff_patch *made = is_void ? NULL : malloc(sizeof patch + size), *other = NULL;
+    if (!made) {
+        __atomic_fetch_add(d->failures, !is_void, __ATOMIC_RELAXED);
         return (ff_patch *)&NO_MEMORY;
+    }
     *made = patch;
     memcpy(made->series, series, size);
     if (!__atomic_compare_exchange_n(place, &other, made, 0, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE)) {

@@ -62,7 +62,9 @@ typedef struct ff_density {
     const double *knots; /* a gain's two ends, and between them where to start a panel */
     const double *peaks; /* the likeliest values of ln of the gain, or of the energy's gain; rising */
 
-    /* A mean is that of inner(u + along_u·y, t + along_t·y), over y = ln of a gain. */
+    /* A mean is that of inner(u + along_u·y, t + along_t·y), over y = ln of a gain.
+     * Its knots serve four pairs (along_u, along_t): (0, 1) is fading, (−1, −1) an uncertain noise
+     * power, (1, 0) an estimated one, and (−1, 0) the product of two gains. */
     const struct ff_density *inner, *weight;
     double along_u, along_t;
     size_t atom_count; /* a multiple of FF_PANEL */
@@ -73,5 +75,6 @@ typedef struct ff_density {
     double pinned;
     double depth; /* an upper tail whose log density is under −depth is far out, and may be rough */
     ff_patch **root;
-    size_t *bytes; /* counts the memory of the patches */
+    size_t *bytes;    /* counts the memory of the patches */
+    size_t *failures; /* counts those for which there was none. What was read meanwhile is void */
 } ff_density;

@@ -128,6 +128,7 @@ cdef extern from "simd/path.h" nogil:
         const ff_density *weight
         ff_patch **root
         size_t *bytes
+        size_t *failures
 
     enum:
         FF_POWERS, FF_NODES, FF_RULES, FF_FURTHER, FF_SLICES, FF_BLOCK, FF_SPREAD

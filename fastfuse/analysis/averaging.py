@@ -14,7 +14,7 @@ from fastfuse.numerics.bounds import OUTWARDS, Bounds, Tails
 from fastfuse.numerics.quadrature import lobatto
 
 _NODES = 9  # of a panel. Each costs a whole evaluation, and the bounds need few digits
-_MAX_PANELS = 200
+_MAX_HALVINGS = 200
 _FIRST_KNOTS = np.array([-np.inf, -3, 0, 3, np.inf])  # in widths from the middle of the law of ln G
 _FIRST_FLOOR = 1e-6  # times rtol. It serves every rate from about 1e-5 up
 _LOWEST_FLOOR = 1e-55  # the laws of gains reach little further
@@ -53,7 +53,13 @@ class _Panels:
         series = (to_series[[0, -2, -1]] * weights[:, None]) @ tails.reshape(*y.shape, -1)
         series = series.reshape(len(y), 3, *tails.shape[1:])
         # The rule is exact to twice the degree, so the last two coefficients overstate its error.
-        return series[:, 0], np.abs(series[:, 1:, :, _ESTIMATE]).sum(axis=1) / 2
+        errors = np.abs(series[:, 1:, :, _ESTIMATE]).sum(axis=1) / 2
+        # A narrow peak of the density can lie between the nodes. It shows as probability that the
+        # rule has missed, which counts as an error at the panel's greatest tails.
+        mass = np.exp(self._law.log_between(left, right))
+        missed = np.maximum(np.abs(weights @ to_series[0] - mass) - self._law.error * mass, 0)
+        greatest = tails[:, :, _ESTIMATE].reshape(*y.shape, *errors.shape[1:]).max(axis=1)
+        return series[:, 0], np.maximum(errors, missed[:, None, None] * greatest)
 
     def halve(self, panels: Ints) -> None:
         """Replace some panels by their halves."""
@@ -65,23 +71,31 @@ class _Panels:
         self.errors = np.insert(self.errors, panels + 1, errors[left.size :], axis=0)
         self.knots = np.insert(self.knots, panels + 1, middle)
 
+    def refine(self, rtol: float, floor: float) -> bool:
+        """Halve panels until the error is small enough. False if they have become too many."""
+        most = self.knots.size + _MAX_HALVINGS
+        while True:
+            allowed = np.maximum(rtol * self.integrals.sum(axis=0)[:, _ESTIMATE], floor)
+            shares = (self.errors / allowed).reshape(len(self.errors), -1)
+            failing = shares[:, shares.sum(axis=0) > 1]
+            if not failing.size or self.knots.size >= most:
+                return not failing.size
+            # A call for several panels costs little more than one, so all the worst go together.
+            self.halve(np.flatnonzero((failing >= np.minimum(failing.max(axis=0), 1)).any(axis=1)))
+
 
 def _integral(given: Callable[[Floats], Floats], law: LogLaw, rtol: float, floor: float) -> Floats:
     """∫ given(G) over a law of ln G, by adaptive quadrature.
 
     The bounds include the quadrature's error, and the ends of the law that are left out.
     """
-    knots = np.unique(np.clip(law.middle + law.width * _FIRST_KNOTS, *law.support(floor / 4)))
-    panels = _Panels(given, law, knots)
-    while True:
-        total, count = panels.integrals.sum(axis=0), len(panels.errors)
-        allowed = np.maximum(rtol * total[:, _ESTIMATE], floor)
-        shares = (panels.errors / allowed).reshape(count, -1)
-        failing = shares[:, shares.sum(axis=0) > 1]
-        if not failing.size or count >= _MAX_PANELS:
-            break
-        # A call for several panels costs little more than one, so all the worst go together.
-        panels.halve(np.flatnonzero((failing >= np.minimum(failing.max(axis=0), 1)).any(axis=1)))
+    ends = law.support(floor / 4)
+    panels = _Panels(given, law, np.unique(np.clip(law.middle + law.width * _FIRST_KNOTS, *ends)))
+    if not panels.refine(rtol, floor) and not law.is_plain:
+        # Halving needs many panels to close in on a jump, so start again with a knot at each.
+        panels = _Panels(given, law, np.unique(np.clip(law.knots, *ends)))
+        panels.refine(rtol, floor)
+    total = panels.integrals.sum(axis=0)
     error = panels.errors.sum(axis=0) + law.error * total[:, _ESTIMATE] + floor / 2
     return np.asarray(total + error[:, None] * OUTWARDS)
 

@@ -15,9 +15,10 @@ from fastfuse.numerics.bounds import Bounds, Tails
 from fastfuse.numerics.threads import yield_if_stopped
 
 # Under a common gain, rtol is shared: so much for the bounds at each gain, and so much for the
-# quadrature's error on each side of their mean.
+# quadrature's error on each side of their mean. The rest is for the floor and the law of the gain.
 _SHARE_OF_VALUES, _SHARE_OF_QUADRATURE = 0.6, 0.125
-# Rows of a map that are integrated over a common gain together. Each needs nodes of its own.
+# Rows of a map that are integrated over a common gain together. They are few, since all are
+# worked out at every node that one of them needs.
 _ROWS_IN_AN_INTEGRAL = 4
 
 

@@ -118,12 +118,14 @@ def _searched_edges(scores: Floats, cells: int) -> Floats:
     bounds = _with_infinite_ends(both)
     log_roots = special.log_ndtr(np.stack([bounds, -bounds], axis=2)) / 2
     roots = np.exp(np.where(log_roots > -700, log_roots, -np.inf))  # none is subnormal, and slow
+    # `best_cells` counts the bounds from −∞, which comes before the first grid point.
     return (best_cells(roots, cells) - 1.0) * _STRIDE
 
 
 def _best_edges(scores: Floats, cells: int) -> Floats:
     """[sensor, edge]: a first guess, improved by Lloyd's algorithm while that only polishes it."""
     index, logs = np.arange(_GRID), _log_cells(scores)[:, 1:-1]
+    # In unknown noise the ratio may dip, but Lloyd's step needs its inverse. So it is held level.
     log_ratio = np.maximum.accumulate(logs - _null_cells()[1:-1], axis=1)
     if cells <= _FEW_CELLS:
         edges = _searched_edges(scores, cells)

@@ -17,7 +17,7 @@ from fastfuse.laws.signals import Signal
 from fastfuse.numerics.arrays import Floats
 from fastfuse.numerics.rules import native_rules
 
-LEVEL_ERROR = 1e-8  # relative, of one integral with its table; some twenty times what they aim for
+LEVEL_ERROR = 1e-8  # relative, of one integral with its table; well above what either aims for
 _LEAST_ESTIMATE = -120.0  # of ln(σ̂²/σ²). A likelihood ratio asks for H0 far beyond its own tails
 _LEAST_REACH = 1e-9
 # A surface costs as much as some thirty lines, but also serves the next points of a study. Under

@@ -46,33 +46,39 @@ def finite(logpdf: LogDensity) -> LogDensity:
 class FittedDensity:
     """A `finite` log density, fitted from the first of some `knots` to the last.
 
+    The `tolerance` must be above the noise of its values. No piece of the width `finest` or less
+    is halved.
+
     Attributes:
         log_total: ln of its integral.
         error: The relative error of a probability, once the density is scaled to integrate to 1.
     """
 
-    def __init__(self, logpdf: LogDensity, knots: Floats) -> None:
-        def tolerance(moves: Floats) -> Floats:
-            return np.full(moves.shape, _TOLERANCE)
-
-        self.knots, owner = knots, np.zeros(1, np.int64)
+    def __init__(
+        self, logpdf: LogDensity, knots: Floats, tolerance: float = _TOLERANCE, finest: float = 0.0
+    ) -> None:
+        self.knots, self._tolerance, owner = knots, tolerance, np.zeros(1, np.int64)
         self._pieces = pieces = fit(
             lambda _, y: [logpdf(y)],
             owner,
             knots[:, None],
             PANEL - 1,
-            tolerance,
+            lambda moves: np.full(moves.shape, tolerance),
+            finest,
             jumps=native.MAX_KNOTS // 2,
             rounding=float(np.spacing(1.0)),  # that of the gain, eʸ
         ).in_order()
         self._edges, self._widths = np.r_[pieces.left, pieces.right[-1]], pieces.right - pieces.left
         self._series, self._errors = pieces.series[:, 0].copy(), pieces.error[:, 0]
-        # No polynomial fits the sliver around a jump or a pole, so it counts for nothing.
-        self._series[self._errors > 1] = np.r_[LOG_ZERO, np.zeros(PANEL - 1)]
+        # No polynomial fits the sliver around a jump or a pole, so it counts for nothing. Its
+        # last coefficient may be small by chance, but not all of the upper half.
+        wild = np.abs(self._series[:, PANEL // 2 :]).sum(axis=1) + self._errors > 1
+        self._series[wild] = np.r_[LOG_ZERO, np.zeros(PANEL - 1)]
         unscaled = native.from_pieces(native_rules(), self._edges, self._series)
         self._log_masses = at_one_t(unscaled, pieces.left, self._widths)
         self.log_total = max(float(log_sum(self._log_masses)), LOG_ZERO)
         shares = np.exp(self._log_masses - self.log_total)
+        # What the total is off by may lie anywhere, and the scaling moves the rest by as much.
         self.error = 2 * abs(self.log_total) + float(shares @ self._errors.clip(0, 1))
 
     def scaled(self) -> native.Density:
@@ -94,7 +100,7 @@ class FittedDensity:
         return np.setdiff1d(places[np.isfinite(places)], self.knots)
 
     def peaks_and_breaks(self) -> tuple[Floats, Floats]:
-        """Where it has its maxima, and points on both sides of each jump and kink."""
+        """Its maxima, and points around each jump and kink and after each unresolved piece."""
         left, right, widths = self._pieces.left, self._pieces.right, self._widths
         places = np.array([-0.75, -0.25, 0.25, 0.75])
         wide = widths >= min(_SHARP, widths.max() / 1e3)
@@ -104,9 +110,10 @@ class FittedDensity:
         is_peak = (logs > padded[:-2] + _LEAST_RISE) & (logs >= padded[2:] - _LEAST_RISE)
         peaks = np.r_[y[is_peak & (logs > LOG_ZERO / 2)], y[logs.argmax()]]
         # Of the two narrowest pieces around a break, the one that holds it has the larger error.
+        # Widths differ by powers of 2, so one within 1.5 times another is not the wider.
         errors, beside = np.r_[0, self._errors, 0], np.r_[np.inf, widths, np.inf]
         narrowest = ~wide & (widths < 1.5 * np.minimum(beside[:-2], beside[2:]))
         broken = narrowest & (self._errors >= np.maximum(errors[:-2], errors[2:]))
-        unresolved = wide & (self._errors > 100 * _TOLERANCE)
+        unresolved = wide & (self._errors > 100 * self._tolerance)
         before, after = left[broken] - _CLEAR_OF_A_JUMP, right[broken] + _CLEAR_OF_A_JUMP
         return peaks, np.r_[before, after, right[unresolved]]

@@ -56,7 +56,8 @@ class GainLaw:
         if hasattr(distribution, "pmf"):
             return cls._of_discrete(distribution)
         density = LogLaw.of_distribution(distribution)
-        _check_total(density.total + density.left_out if density.total < 1 else density.total)
+        # `left_out` is only a bound, so it may excuse a shortfall, but cannot make an excess.
+        _check_total(max(density.total, min(density.total + density.left_out, 1)))
         return cls.continuous(density)
 
     @classmethod

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,13 +19,19 @@ from fastfuse.numerics.rules import native_rules
 # soon after the first. A closed form goes on, since an end is a kink in the energy's law, however
 # far out, and kinks are costly to tabulate.
 _DEPTH, _DEPTH_OF_A_CLOSED_FORM = -650.0, -1e6
+_DEPTH_OF_A_JUMP = -300.0  # an end or a break at a lower log density does not count as a jump
 _SHARE_OF_DEPTH = 0.85  # nearer its own ends, a product would show that its factors have ends
 _WIDEST = -500.0, 120.0  # of ln G. Beyond the second, a squared energy would overflow
 _KNOTS = np.array([-np.inf, -16, -3, 0, 3, 9, np.inf])  # in widths from the middle
 _ONE_DEVIATION = np.array([0.16, 0.5, 0.84])  # the quantiles at a normal's −σ, 0 and σ
 _TABLE_ERROR = 2e-9  # relative; five times that of a native table
 _SEARCHES = 12  # for parts of a distribution that its fit has missed
-_COPIES_AS_KNOTS = 32
+_MOST_LANDMARKS = native.MAX_KNOTS // 2  # from which the fit of a product starts
+_SAME_PLACE, _SAME_KINK = 1e-13, 1e-9  # the second takes in the knots on both sides of a jump
+_SLIVER = 5e-11  # between the knots around a kink, where a product needs no closer look
+_LACKING = 1e-6  # more than the slivers around a product's jumps can hold
+# A density with jumps is multiplied by each of up to so many atoms. More are merged in groups.
+_EXACT_COPIES, _GROUPS_OF_COPIES = 256, 32
 _FIRST_LOOK, _SECOND_LOOK = np.r_[0, np.geomspace(1e-12, 1, 41)], np.linspace(0, 1, 17)
 _GRID_POINTS = 256  # at which the tails are known
 
@@ -40,21 +46,35 @@ def _last_above(log_f: LogDensity, start: float, end: float, depth: float) -> fl
 
 
 def _outline(
-    logpdf: LogDensity, middle: float, width: float, support: tuple[float, float], depth: float
+    logpdf: LogDensity,
+    middle: float,
+    width: float,
+    support: tuple[float, float],
+    depth: float,
+    inside: tuple[float, float] | None = None,
 ) -> tuple[Floats, float]:
-    """Knots from one end of a law to the other, and a bound on the probability beyond them."""
-    limits = np.clip(support, *_WIDEST).tolist()
-    low, high = ends = np.array([_last_above(logpdf, middle, limit, depth) for limit in limits])
+    """Knots from one end of a law to the other, and a bound on the probability beyond them.
+
+    The ends are sought from the middle, or where the law may have gaps, from two points `inside`.
+    """
+    searches = zip(inside or (middle, middle), np.clip(support, *_WIDEST).tolist(), strict=True)
+    low, high = ends = np.array([_last_above(logpdf, *search, depth) for search in searches])
     # What lies beyond an end that is not the support's is at most about the density there.
     beyond = np.exp(logpdf(ends))[~np.isclose(ends, support)].sum() * max(1.0, 10 * width)
     return np.unique(np.clip(middle + width * _KNOTS, low, high)), float(beyond)
 
 
-def _thinned(values: Floats, count: int) -> Floats:
-    """At most `count` of some values, in rising order, with the least and the greatest."""
+def _thinned(values: Floats, count: int, gap: float = _SAME_PLACE) -> Floats:
+    """At most `count` of some values, in rising order: the first and the last in each cell.
+
+    The cells are `gap` wide, or as much wider as they must be. So an isolated peak keeps its ends.
+    """
     values = np.unique(values)
-    taken = np.linspace(0, values.size - 1, min(count, values.size)).round().astype(np.int64)
-    return np.asarray(values[taken])
+    while True:
+        new_cell = np.diff(np.floor((values - values[0]) / gap)) > 0
+        values, gap = values[np.append(True, new_cell) | np.append(new_cell, True)], 2 * gap
+        if values.size <= count:
+            return np.asarray(values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +91,7 @@ class LogLaw:
         error: The relative error of a probability.
         left_out: The probability beyond the ends.
         total: What the density that it was made from integrated to, before it was scaled to 1.
+        jumps: Whether the density has jumps or kinks, at its ends or between them.
     """
 
     function: native.Density
@@ -83,6 +104,7 @@ class LogLaw:
     error: float
     left_out: float
     total: float = 1.0
+    jumps: bool = False
 
     @classmethod
     def _of_closed_form(cls, density: native.Density, middle: float, width: float) -> "LogLaw":
@@ -137,11 +159,16 @@ class LogLaw:
         knots, peaks = _thinned(knots, native.MAX_KNOTS), _thinned(peaks, native.MAX_PEAKS)
         table, error = fitted.scaled().as_gain(knots, peaks, width), fitted.error + _TABLE_ERROR
         total = math.exp(fitted.log_total)
-        return cls(table, table, knots, peaks, middle, width, depth, error, beyond, total)
+        jumps = bool(at_one_t(table, np.append(breaks, knots[[0, -1]])).max() > _DEPTH_OF_A_JUMP)
+        return cls(table, table, knots, peaks, middle, width, depth, error, beyond, total, jumps)
 
     def logpdf(self, y: Floats) -> Floats:
         """ln of the density."""
         return at_one_t(self.function, y)
+
+    def log_between(self, low: Floats, high: Floats) -> Floats:
+        """ln P(low < Y ≤ high), between the ends."""
+        return at_one_t(self.table, low, high - low)
 
     @cached_property
     def _grid(self) -> tuple[Floats, Floats, Floats]:
@@ -149,7 +176,7 @@ class LogLaw:
         low, high = np.arcsinh((self.knots[[0, -1]] - self.middle) / self.width)
         y = self.middle + self.width * np.sinh(np.linspace(low, high, _GRID_POINTS)[1:-1])
         y = np.union1d(y, self.knots)
-        masses = at_one_t(self.table, y[:-1], y[1:] - y[:-1])
+        masses = self.log_between(y[:-1], y[1:])
         below = np.logaddexp.accumulate(np.append(-np.inf, masses))
         return y, below, np.logaddexp.accumulate(np.append(-np.inf, masses[::-1]))[::-1]
 
@@ -170,20 +197,62 @@ class LogLaw:
         first, from_end = (tails.searchsorted(depth, "right") for tails in (below, above[::-1]))
         return y[first - 1], y[-from_end]
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has one peak and no jumps, so that its middle and its width describe it."""
+        return self.peaks.size == 1 and not self.jumps
+
+    def _landmarks(self) -> Floats:
+        return np.union1d(_thinned(self.knots, _MOST_LANDMARKS), self.peaks)
+
+    @classmethod
+    def _through(
+        cls, logpdf: LogDensity, places: Floats, middle: float, width: float, depth: float
+    ) -> "LogLaw":
+        """Fit a product that may have gaps. Rising `places` mark its ends, peaks and jumps."""
+        logpdf, support = finite(logpdf), (places[0], places[-1])
+        tried = np.union1d(places, (places[1:] + places[:-1]) / 2).clip(*_WIDEST)
+        inside = tried[logpdf(tried) > depth][[0, -1]]
+        knots, beyond = _outline(logpdf, middle, width, support, depth, tuple(inside))
+        knots = np.union1d(knots, places.clip(*knots[[0, -1]]))
+        fitted = FittedDensity(logpdf, knots, _TABLE_ERROR, _SLIVER)
+        # Probability that the fit lacks may belong anywhere, even in a far tail.
+        lacking = -math.expm1(fitted.log_total)
+        return cls._of_fit(fitted, middle, width, depth, beyond + lacking * (lacking > _LACKING))
+
     def times(self, other: "LogLaw") -> "LogLaw":
         """The law of the product of two independent gains: f(y) = ∫ f₁(y − x)·f₂(x) dx."""
         exact = self.function.mean_over(other.function, along_u=-1, along_t=0)
+        logpdf = partial(at_one_t, exact)
         middle, width = self.middle + other.middle, math.hypot(self.width, other.width)
-        low, high = self.knots[[0, -1]] + other.knots[[0, -1]]
         depth = _SHARE_OF_DEPTH * max(self.depth, other.depth)
-        knots, beyond = _outline(lambda y: at_one_t(exact, y), middle, width, (low, high), depth)
-        peaks = _thinned(np.add.outer(self.peaks, other.peaks), native.MAX_PEAKS)
-        if peaks.size > 1:
-            knots = np.union1d(knots, peaks.clip(knots[0], knots[-1]))
-        table = exact.line().as_gain(knots, peaks, width)
-        error = self.error + other.error + _TABLE_ERROR
-        left_out = beyond + self.left_out + other.left_out
-        return LogLaw(table, table, knots, peaks, middle, width, depth, error, left_out)
+        if self.is_plain and other.is_plain:
+            low, high = self.knots[[0, -1]] + other.knots[[0, -1]]
+            knots, beyond = _outline(logpdf, middle, width, (low, high), depth)
+            peaks = self.peaks + other.peaks
+            table = exact.line().as_gain(knots, peaks, width)
+            law = LogLaw(table, table, knots, peaks, middle, width, depth, _TABLE_ERROR, beyond)
+        else:
+            # A plain factor blurs all that is narrower than itself.
+            blur = max(each.width if each.is_plain else _SAME_KINK for each in (self, other))
+            sums = np.add.outer(self._landmarks(), other._landmarks())
+            law = LogLaw._through(
+                logpdf, _thinned(sums, _MOST_LANDMARKS, blur), middle, width, depth
+            )
+        error, left_out = self.error + other.error, self.left_out + other.left_out
+        return replace(law, error=law.error + error, left_out=law.left_out + left_out)
+
+    def _groups_of(self, shifts: Floats) -> Floats:
+        """Numbers rising shifts by groups, each of which may be merged into a few.
+
+        A density is smooth over a quarter of its width, unless it jumps.
+        """
+        quarter = np.floor(4 * shifts / self.width)
+        if not self.jumps:
+            return quarter
+        if shifts.size <= _EXACT_COPIES:
+            return np.arange(shifts.size, dtype=np.float64)
+        return quarter + np.floor(_GROUPS_OF_COPIES * (shifts - shifts[0]) / np.ptp(shifts))
 
     def times_atoms(self, values: Floats, weights: Floats) -> "LogLaw":
         """The law of the product with a gain that takes rising, positive `values`.
@@ -191,10 +260,7 @@ class LogLaw:
         It is a mixture of shifted copies: f(y) = Σ weight·f₁(y − ln value).
         """
         shifts = np.log(values)
-        # The density is smooth over a quarter of its width, so the shifts in each quarter are
-        # merged into a few.
-        quarter = np.floor(4 * shifts / self.width)
-        shifts, weights = condensed(shifts, weights / weights.sum(), quarter)
+        shifts, weights = condensed(shifts, weights / weights.sum(), self._groups_of(shifts))
 
         def logpdf(points: Floats) -> Floats:
             y = points[..., None] - shifts
@@ -203,13 +269,10 @@ class LogLaw:
 
         mean = float(weights @ shifts)
         width = math.sqrt(self.width**2 + weights @ (shifts - mean) ** 2)
-        support = self.knots[0] + shifts.min(), self.knots[-1] + shifts.max()
-        middle, depth = self.middle + mean, _SHARE_OF_DEPTH * _DEPTH
-        knots, beyond = _outline(finite(logpdf), middle, width, support, depth)
         # A copy that is narrow beside the distance to the next could otherwise be passed over.
-        copies = _thinned(self.middle + shifts, _COPIES_AS_KNOTS)
-        fitted = FittedDensity(finite(logpdf), np.union1d(knots, copies))
-        law = LogLaw._of_fit(fitted, middle, width, depth, beyond)
+        gap = self.width if self.is_plain else _SAME_KINK
+        places = _thinned(np.add.outer(self._landmarks(), shifts), _MOST_LANDMARKS, gap)
+        law = LogLaw._through(logpdf, places, self.middle + mean, width, _SHARE_OF_DEPTH * _DEPTH)
         return replace(law, error=law.error + self.error, left_out=law.left_out + self.left_out)
 
 

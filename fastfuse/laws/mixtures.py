@@ -53,6 +53,7 @@ class Mixture(EnergyLaw):
             Family(type(signal), float(signal.dof[i]), gains[gain_index[i]].density, noises[k])
             for i, k in zip(first, noise_index[first], strict=True)
         ]
+        # A probability is one more integral, of the family's table.
         self.relative_error += LEVEL_ERROR + max(each.relative_error for each in self._families)
         self.absolute_error = _RESOLVED + max(gain.left_out for gain in gains)
 

@@ -216,10 +216,12 @@ class Fading(RandomGain):
         arguments = [*map(str, frozen.args), *(f"{k}={v}" for k, v in frozen.kwds.items())]
         return f"{frozen.dist.name}({', '.join(arguments)})"
 
+    def _percentiles_and_mean(self) -> Floats:
+        return np.append(self.distribution.ppf(np.linspace(0.01, 0.99, 99)), self.mean())
+
     def digest(self) -> str:
-        """Tells apart distributions of one name, such as two histograms."""
-        quantiles = np.r_[self.distribution.ppf(np.linspace(0.01, 0.99, 99)), self.mean()]
-        return hashlib.sha256(quantiles.astype("<f4").tobytes()).hexdigest()[:16]
+        """Tells apart distributions of one name, such as two histograms, in a stored file."""
+        return hashlib.sha256(self._percentiles_and_mean().astype("<f4").tobytes()).hexdigest()[:16]
 
     def mean(self) -> float | Floats:
         return float(self.distribution.mean())
@@ -228,9 +230,15 @@ class Fading(RandomGain):
         return self.distribution
 
     def _key(self) -> Any:
-        if "_identity" not in vars(self):
-            self._set(_identity=(self.name, self.digest(), self.shared))
-        return vars(self)["_identity"]
+        """Laws are cached by it, so it keeps every digit: a rare deep fade moves only the last."""
+        if "_fingerprint" not in vars(self):
+            figures = np.append(self._percentiles_and_mean(), self.distribution.support())
+            self._set(_fingerprint=(self.name, figures.tobytes(), self.shared))
+        return vars(self)["_fingerprint"]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The fields alone, since another CPU would give the fingerprint other last digits."""
+        return self._items()
 
     def __repr__(self) -> str:
         return f"Fading({self.name}{', shared=True' * self.shared})"

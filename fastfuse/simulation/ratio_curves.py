@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from fastfuse.laws.families import LEVEL_ERROR
 from fastfuse.laws.law import Law
 from fastfuse.laws.system import System
 from fastfuse.laws.term_laws import BATCH, NEGLIGIBLE
@@ -21,7 +22,6 @@ _STRETCH = 4.0
 # Its curve may also be off by this much, or by this share of a move of less than 1. That is about
 # the precision of the draws, and fewer pieces are quicker to find and to read.
 _MIXTURE_TOLERANCE = 2e-7
-_TABLE_ERROR = 1e-8  # of a mixture's log density, which no fit can better
 _FEW_CODES = 64  # a quantizer with no more codes in reach gets a constant piece for each
 # A mixture's curves are most of a short run's set-up. Those for H1 span nearly all of H0's reports,
 # so one fit serves both, and is kept for as long as its system.
@@ -52,11 +52,16 @@ def _between_reports(
     distances = [deviation * _STRETCH**k for k in range(stretches)]
     knots += [middle + sign * distance for distance in distances for sign in (-1, 1)]
     stretch_owner, left, right = between_knots(owner, np.clip(knots, low, high))
+
+    def tolerance(moves: Floats) -> Floats:
+        """No fit can better the error of the tables themselves."""
+        return LEVEL_ERROR + _TOLERANCE * moves + _MIXTURE_TOLERANCE * np.minimum(moves, 1)
+
     stretch, pieces = quintics(
         lambda stretch, report: term(stretch_owner[stretch], report),
         np.arange(stretch_owner.size),
         np.stack([left, right]),
-        lambda moves: _TABLE_ERROR + _TOLERANCE * moves + _MIXTURE_TOLERANCE * np.minimum(moves, 1),
+        tolerance,
     )
     return CurvePieces(stretch_owner[stretch], pieces)
 

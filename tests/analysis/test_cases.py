@@ -99,3 +99,36 @@ def test_a_ratio_that_rises_and_falls(pfa):
         low, high = getattr(result, f"{rate}_interval")
         assert low <= expected <= high <= low * (1 + 1e-4)
     assert result.pfa == pytest.approx(pfa, rel=1e-7)
+
+
+def missed_at(gains, snr, dof, threshold):
+    """The miss probability of one sensor with a Gaussian signal, at each gain."""
+    return stats.chi2.cdf(threshold / (1 + snr * gains), dof)
+
+
+def test_a_narrow_mode_of_a_shared_gain_is_not_passed_over():
+    masses, edges = np.array([0.001, 0, 0.05, 0, 0.949]), np.array([1, 1.01, 300, 303, 1e4, 2e4])
+    histogram = stats.rv_histogram((masses, edges / 1e4), density=False)()
+    net = ff.Network(
+        1, 3, 100, sensors=4, signal="gaussian", fading=ff.Fading(histogram, shared=True)
+    )
+    result = ff.analyze(net, "linear-equal", pfa=0.01)
+    nodes, weights = np.polynomial.legendre.leggauss(20)
+    gains = (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2) / 1e4
+    expected = masses @ missed_at(gains, 3, 400, stats.chi2.isf(0.01, 400)) @ weights / 2
+    low, high = result.pmiss_interval
+    assert low <= expected <= high <= 1.02 * low
+
+
+def test_shared_atoms_keep_the_ends_of_a_shared_density():
+    """Only the few least products are missed, since the law of S is so narrow."""
+    atoms, dof, snr = np.linspace(1, 1.05, 50), 10**8, 1000
+    listed = stats.rv_discrete(values=(atoms, np.full(50, 0.02)))()
+    fading = [ff.Fading(own, shared=True) for own in (stats.uniform(0.5, 1), listed)]
+    net = ff.Network(1, snr, dof // 100, sensors=100, signal="gaussian", fading=fading)
+    threshold = dof * (1 + snr * 0.5008)
+    result = ff.analyze(net, "linear-equal", threshold=threshold)
+    gains = 0.5 + 0.004 * (np.arange(4000) + 0.5) / 4000
+    expected = 0.004 * missed_at(np.outer(atoms, gains), snr, dof, threshold).mean()
+    low, high = result.pmiss_interval
+    assert low <= expected <= high <= 1.02 * low

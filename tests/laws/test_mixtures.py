@@ -172,3 +172,24 @@ def test_the_tables_stay_within_their_bound(monkeypatch):
 def test_native_laws_check_their_arguments(call):
     with pytest.raises(ValueError, match=r"\w"):
         call(density.fixed_signal(native_rules(), 2))
+
+
+def test_histograms_that_differ_by_a_rare_deep_fade_share_no_law():
+    for deepest in (1e-4, 1e-2):
+        edges = [deepest, 2 * deepest, 1, 2]
+        fading = ff.Fading(stats.rv_histogram(([1e-10, 0, 1], edges), density=False)())
+        result = ff.analyze(ff.Network(1, 100, 100, sensors=1, signal="gaussian", fading=fading))
+        gains = deepest * (1 + (np.arange(1000) + 0.5) / 1000)
+        missed = stats.chi2.cdf(stats.chi2.isf(result.pfa, 100) / (1 + 100 * gains), 100)
+        assert result.pmiss == pytest.approx(1e-10 * missed.mean(), rel=1e-3, abs=0)
+
+
+def test_a_distribution_that_reaches_far_towards_zero_is_not_refused():
+    gain = stats.gamma(0.02, scale=50)
+    fitted = ff.analyze(
+        ff.Network(1, 100, 10, sensors=1, signal="gaussian", fading=ff.Fading(gain))
+    )
+    level = stats.chi2.isf(fitted.pfa, 10)
+    gains = gain.ppf((np.arange(20_000) + 0.5) / 20_000)
+    low, high = fitted.pd_interval
+    assert low <= stats.chi2.sf(level / (1 + 100 * gains), 10).mean() <= high <= 1.02 * low
