@@ -252,7 +252,8 @@ class LogLaw:
             return quarter
         if shifts.size <= _EXACT_COPIES:
             return np.arange(shifts.size, dtype=np.float64)
-        return quarter + np.floor(_GROUPS_OF_COPIES * (shifts - shifts[0]) / np.ptp(shifts))
+        share_of_span = (shifts - shifts[0]) / np.ptp(shifts)
+        return np.asarray(quarter + np.floor(_GROUPS_OF_COPIES * share_of_span))
 
     def times_atoms(self, values: Floats, weights: Floats) -> "LogLaw":
         """The law of the product with a gain that takes rising, positive `values`.
