@@ -16,7 +16,7 @@ from fastfuse.laws.law import Law
 from fastfuse.laws.link import Link
 from fastfuse.laws.system import Kinds, System
 from fastfuse.numerics.arrays import Floats, Ints
-from fastfuse.numerics.ragged import kinds_of
+from fastfuse.numerics.ragged import numbered
 
 # What all the cases of one batch may hold. More would leave the cache, and save no more calls.
 _SENSORS_AT_ONCE, _CODES_AT_ONCE = 1 << 12, 1 << 19
@@ -84,8 +84,7 @@ class Cases:
         if self.count == 1:
             return traits
         table = np.array(traits, np.float64).reshape(-1, self.system.observation.sensors)
-        kinds: dict[bytes, int] = {}
-        return [np.array([kinds.setdefault(own.tobytes(), len(kinds)) for own in table.T])]
+        return [numbered(own.tobytes() for own in table.T)]
 
     @cached_property
     def kinds(self) -> Kinds:
@@ -93,6 +92,4 @@ class Cases:
         system = self.system
         if any(self.law is law for law in system.laws):
             return system.kinds
-        traits = [*self.as_columns(self.law.traits), *system.laws[0].traits, *system.term.traits]
-        first, kind = kinds_of([column[system.active] for column in traits])
-        return Kinds(system.active[first], np.bincount(kind))
+        return system.kinds_given(self.as_columns(self.law.traits))

@@ -13,7 +13,7 @@ from fastfuse.laws.observation import Observation
 from fastfuse.model.checks import warn
 from fastfuse.model.quantization import ListedEdges, Reporting, UniformQuantizer
 from fastfuse.numerics.arrays import Floats, Ints
-from fastfuse.numerics.ragged import kinds_of, ranges, starts
+from fastfuse.numerics.ragged import kinds_of, numbered, ranges, starts
 
 _FEW_CODES = 1 << 12  # over all sensors. Up to this many are worked out once, and looked up
 
@@ -183,10 +183,9 @@ class ListedCells(Cells):
             self._levels = np.concatenate([own if heard else [0.0] for own, heard in lists])
         else:
             self._levels = ranges(np.zeros(sensors), self.top)[1]
-        kinds: dict[bytes, int] = {}
         own_codes = map(slice, self._first, self._first + self.top.astype(np.int64) + 1)
         keys = (self._lows[own].tobytes() + self._levels[own].tobytes() for own in own_codes)
-        self.traits = [np.array([kinds.setdefault(key, len(kinds)) for key in keys])]
+        self.traits = [numbered(keys)]
 
     def cell(self, sensor: Ints, code: Floats, least: Floats) -> tuple[Floats, Floats]:
         index = self._first[sensor] + np.asarray(code, np.int64)

@@ -202,6 +202,11 @@ class LogLaw:
         """Whether it has one peak and no jumps, so that its middle and its width describe it."""
         return self.peaks.size == 1 and not self.jumps
 
+    @property
+    def _blur(self) -> float:
+        """A product has no narrower feature than this, since a plain factor smooths them out."""
+        return self.width if self.is_plain else _SAME_KINK
+
     def _landmarks(self) -> Floats:
         return np.union1d(_thinned(self.knots, _MOST_LANDMARKS), self.peaks)
 
@@ -233,12 +238,9 @@ class LogLaw:
             table = exact.line().as_gain(knots, peaks, width)
             law = LogLaw(table, table, knots, peaks, middle, width, depth, _TABLE_ERROR, beyond)
         else:
-            # A plain factor blurs all that is narrower than itself.
-            blur = max(each.width if each.is_plain else _SAME_KINK for each in (self, other))
             sums = np.add.outer(self._landmarks(), other._landmarks())
-            law = LogLaw._through(
-                logpdf, _thinned(sums, _MOST_LANDMARKS, blur), middle, width, depth
-            )
+            places = _thinned(sums, _MOST_LANDMARKS, max(self._blur, other._blur))
+            law = LogLaw._through(logpdf, places, middle, width, depth)
         error, left_out = self.error + other.error, self.left_out + other.left_out
         return replace(law, error=law.error + error, left_out=law.left_out + left_out)
 
@@ -271,8 +273,7 @@ class LogLaw:
         mean = float(weights @ shifts)
         width = math.sqrt(self.width**2 + weights @ (shifts - mean) ** 2)
         # A copy that is narrow beside the distance to the next could otherwise be passed over.
-        gap = self.width if self.is_plain else _SAME_KINK
-        places = _thinned(np.add.outer(self._landmarks(), shifts), _MOST_LANDMARKS, gap)
+        places = _thinned(np.add.outer(self._landmarks(), shifts), _MOST_LANDMARKS, self._blur)
         law = LogLaw._through(logpdf, places, self.middle + mean, width, _SHARE_OF_DEPTH * _DEPTH)
         return replace(law, error=law.error + self.error, left_out=law.left_out + self.left_out)
 

@@ -46,6 +46,7 @@ class Mixture(EnergyLaw):
         super().__init__(signal.dof, signal.unit, [*signal.traits, gain_index, noise_index])
         make_room()
         self.signal, self._noise_energy = signal, signal.unit * signal.dof
+        self._log_noise_energy = np.log(self._noise_energy)
         # A case is a family, with the atoms of a gain. Sensors of one case differ by their SNRs.
         first, self._case = kinds_of([signal.dof, gain_index, noise_index])
         self._atoms = [gains[index].atoms for index in gain_index[first]]
@@ -63,7 +64,8 @@ class Mixture(EnergyLaw):
         if family.fading:
             group += np.floor(_GROUPS_IN_A_WIDTH * _log(atoms.values) / min(family.fading.width, 1))
         values, weights = condensed(atoms.values, atoms.weights, group)
-        order = np.argsort(values)[weights[np.argsort(values)] > 0]
+        order = np.argsort(values)
+        order = order[weights[order] > 0]
         return families.line_over_atoms(family, t, _log(values[order]), weights[order])
 
     @cached_property
@@ -100,10 +102,6 @@ class Mixture(EnergyLaw):
     def logpdf(self, sensor: Ints, outcome: Floats) -> Floats:
         entry, u, shape = self._flat(sensor, outcome)
         return (self._tables.logpdf(entry, u) - u).reshape(shape) - self._log_noise_energy[sensor]
-
-    @cached_property
-    def _log_noise_energy(self) -> Floats:
-        return np.log(self._noise_energy)
 
     def log_tails(self, sensor: Ints, outcome: Floats) -> tuple[Floats, Floats]:
         """The tail that lies away from the bulk is an integral, and the other its complement."""

@@ -134,7 +134,11 @@ class System:
     @cached_property
     def kinds(self) -> Kinds:
         """The active sensors, sorted into kinds."""
-        traits = [*self.laws[1].traits, *self.laws[0].traits, *self.term.traits]
+        return self.kinds_given(self.laws[1].traits)
+
+    def kinds_given(self, signal_traits: list[Any]) -> Kinds:
+        """The same, where these columns tell the sensors apart under H1."""
+        traits = [*signal_traits, *self.laws[0].traits, *self.term.traits]
         first, kind = kinds_of([column[self.active] for column in traits])
         return Kinds(self.active[first], np.bincount(kind))
 

@@ -43,7 +43,7 @@ class Pieces:
 
     def cut(self, index: int, cuts: Floats) -> "Pieces":
         """One piece as several, between rising `cuts` from −1 to 1."""
-        nodes, to_series = _interpolation(self.series.shape[2])
+        nodes, to_series = interpolation(self.series.shape[2])
         points = cuts[:-1, None] + np.diff(cuts)[:, None] * nodes
         values = chebyshev.chebval(points, self.series[index].T)
         copies = self.take(np.full(cuts.size - 1, index))
@@ -66,7 +66,7 @@ def to_powers(size: int, low: float, high: float) -> Floats:
 
 
 @cache
-def _interpolation(size: int, with_ends: bool = False) -> tuple[Floats, Floats]:
+def interpolation(size: int, with_ends: bool = False) -> tuple[Floats, Floats]:
     """Chebyshev points on (0, 1), and the matrix from values there to a series."""
     points = chebyshev.chebpts2(size) if with_ends else chebyshev.chebpts1(size)
     return (points + 1) / 2, np.asarray(np.linalg.inv(chebyshev.chebvander(points, size - 1)))
@@ -106,7 +106,7 @@ def fit(
     """
     owner, left, right = between_knots(owner, knots)
     # With one more point than the degree needs, the last coefficient measures the error.
-    nodes, to_series = _interpolation(degree + 2, with_ends=jumps > 0)
+    nodes, to_series = interpolation(degree + 2, with_ends=jumps > 0)
     finished = []
     for halvings in range(_MAX_HALVINGS + 1):
         width = right - left

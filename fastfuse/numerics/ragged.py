@@ -3,6 +3,7 @@
 Beside such an array there is often one called `owner`, with the index of each entry's list.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,12 @@ def least_of(owner: Ints, values: Floats, lists: int) -> Floats:
 def greatest_of(owner: Ints, values: Floats, lists: int) -> Floats:
     """The greatest of each list, or −∞ if it is empty."""
     return -least_of(owner, -values, lists)
+
+
+def numbered(keys: Iterable[bytes]) -> Ints:
+    """A number for each key, which equal keys share. It makes one column of a whole list."""
+    numbers: dict[bytes, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
 
 def kinds_of(columns: list[Any]) -> tuple[Ints, Ints]:

@@ -3,10 +3,11 @@
 from functools import cache
 
 import numpy as np
-from numpy.polynomial import chebyshev, polynomial
+from numpy.polynomial import polynomial
 
 from fastfuse._ext.special import CELL_NODES, DEBYE_TERMS, PANEL, TAIL_NODES
 from fastfuse.numerics.arrays import Floats
+from fastfuse.numerics.piecewise import interpolation
 from fastfuse.numerics.quadrature import gauss_legendre, lobatto
 
 
@@ -26,7 +27,7 @@ def native_rules() -> Floats:
     """The fields of the struct, end to end."""
     (cell_nodes, cell_weights), spare = gauss_legendre(CELL_NODES), (0, PANEL - CELL_NODES)
     lobatto_nodes, to_legendre = lobatto(PANEL)
-    extremes = chebyshev.chebpts2(PANEL)
+    chebyshev_nodes, to_chebyshev = interpolation(PANEL, with_ends=True)
     fields = [
         _debye_polynomials(),
         *gauss_legendre(TAIL_NODES),
@@ -34,7 +35,7 @@ def native_rules() -> Floats:
         np.pad(cell_weights, spare),
         lobatto_nodes,
         to_legendre[[0, -2, -1]],
-        (extremes + 1) / 2,
-        np.linalg.inv(chebyshev.chebvander(extremes, PANEL - 1)).T,
+        chebyshev_nodes,
+        to_chebyshev.T,
     ]
     return np.concatenate([field.ravel() for field in fields])
